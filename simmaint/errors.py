@@ -1,0 +1,114 @@
+"""How simmaint refuses bad input and voices its doubts."""
+
+import difflib
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+
+class ModelError(ValueError):
+    """Bad input. The message gives the place, the value and the rule."""
+
+
+class SimmaintWarning(UserWarning):
+    """A doubt about a result. The same text stays in the result's ``warnings``."""
+
+
+# Unlike warnings.catch_warnings, a context variable is safe under threads.
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+def announce(doubts: Iterable[str]) -> tuple[str, ...]:
+    """Warn of each doubt once, at the caller's own line, and return them for the result."""
+    distinct = tuple(dict.fromkeys(doubts))
+    collector = _collector.get()
+    if collector is not None:
+        collector.extend(doubt for doubt in distinct if doubt not in collector)
+        return distinct
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("simmaint."):
+        frame, level = frame.f_back, level + 1
+    for doubt in distinct:
+        warnings.warn(doubt, SimmaintWarning, stacklevel=level)
+    return distinct
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather the doubts announced inside the block in a list, without warning of them."""
+    doubts: list[str] = []
+    token = _collector.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _collector.reset(token)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a place in front of any ModelError raised inside the block."""
+    try:
+        yield
+    except ModelError as error:
+        message = str(error).removeprefix("policy: ") if place.startswith("policy") else error
+        raise (ModelError(f"{place}: {message}") if place else error) from None
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it: plain, and cut short if it is long."""
+    if isinstance(value, numbers.Number) and hasattr(value, "item"):
+        value = value.item()
+    text = repr(str(value) if isinstance(value, str) else value)
+    return text if len(text) <= 70 else text[:67] + "..."
+
+
+def listing(values: Sequence[Any], most: int = 8) -> str:
+    """The first few values, and how many more there are."""
+    text = ", ".join(shown(value) for value in list(values[:most]))
+    return text + (f" and {len(values) - most:,} more" if len(values) > most else "")
+
+
+def unknown(place: str, kind: str, value: object, valid: Sequence[Any]) -> ModelError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    by_text = {str(option).lower(): option for option in valid[:5000]}
+    close = difflib.get_close_matches(str(value).lower()[:200], by_text, n=1)
+    hint = f"did you mean {shown(by_text[close[0]])}? " if close else ""
+    return ModelError(f"{place}: unknown {kind} {shown(value)}; {hint}valid: {listing(valid, 12) or 'none'}")
+
+
+def one_of(place: str, value: object, valid: Sequence[Any]) -> None:
+    """Refuse a value that is not among the valid ones."""
+    if not isinstance(value, str | None) or value not in valid:
+        raise unknown(place, "value", value, valid)
+
+
+def real(place: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+    """A finite number strictly between two limits."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number: Any = value
+        if above < number < below and abs(number) < 1e308:
+            return float(number)
+    limits = [f"above {above:g}"] * (above > -math.inf) + [f"below {below:g}"] * (below < math.inf)
+    raise ModelError(f"{place}: got {shown(value)}; it must be a finite number {' and '.join(limits)}".strip())
+
+
+def not_negative(place: str, value: Any) -> float:
+    """A finite number that is 0 or more."""
+    if real(place, value) < 0:
+        raise ModelError(f"{place}: got {shown(value)}; it must be 0 or more")
+    return float(value)
+
+
+def whole(place: str, value: Any, least: int = 0, most: int = 10**15) -> int:
+    """A whole number within limits. Floats such as 1e6 count as whole."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number: Any = value
+        if least <= number <= most and number == int(number):
+            return int(number)
+    rule = f"from {least:,} to {most:,}" if most < 10**15 else f"of at least {least:,} (and below 1e15)"
+    raise ModelError(f"{place}: got {shown(value)}; it must be a whole number {rule}")

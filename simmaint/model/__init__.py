@@ -1,0 +1,1 @@
+"""Deterioration, repairs, models, policies and criteria: immutable data, validated once."""

@@ -1,0 +1,40 @@
+"""Names for the array types, and the limits on their size."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simmaint.errors import ModelError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Sparse = Any  # scipy.sparse.csr_array, which has no type stubs
+
+MAX_STATES = 2_000_000
+MAX_ENTRIES = 250_000_000
+MAX_PERIODS_AWAY = 1_000  # the longest downtime, and the longest wait for an inspection
+
+
+def check_entries(place: str, entries: float) -> None:
+    """Refuse a table that is too large before any memory is taken for it."""
+    if entries > MAX_ENTRIES:
+        raise ModelError(
+            f"{place}: this needs a table of {entries:,.0f} numbers; the limit is {MAX_ENTRIES:,}. "
+            "Use fewer states, or a few increments with named actions"
+        )
+
+
+def row_of_entries(matrix: Sparse) -> Ints:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def certain(columns: Ints, width: int) -> Sparse:
+    """The matrix whose row i leads to columns[i] for sure."""
+    from scipy import sparse
+
+    count = len(columns)
+    layout = columns.astype(np.int32), np.arange(count + 1, dtype=np.int32)
+    return sparse.csr_array((np.ones(count), *layout), shape=(count, width))

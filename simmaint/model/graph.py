@@ -1,0 +1,39 @@
+"""Which states of a chain lead to which. This looks at what is possible, never at how likely it is."""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from simmaint.model.arrays import Flags, Ints, Sparse, row_of_entries
+
+
+def closed_classes(moves: Sparse) -> Ints:
+    """For each state, the first state of the closed class that it lies in, or -1 if it is transient."""
+    count, component = csgraph.connected_components(moves, connection="strong")
+    first = np.unique(component, return_index=True)[1]
+    if count > 1:
+        source = np.repeat(component, np.diff(moves.indptr))
+        first[source[source != component[moves.indices]]] = -1
+    return first[component]
+
+
+def reachable(moves: Sparse, origins: Ints) -> Flags:
+    """The states that can be reached from any of the origins, these included."""
+    seen = np.zeros(moves.shape[0], dtype=bool)
+    for origin in origins:
+        if not seen[origin]:
+            seen[csgraph.breadth_first_order(moves, origin, return_predecessors=False)] = True
+    return seen
+
+
+def period(moves: Sparse, state: int) -> int:
+    """The period of the closed class that holds the state."""
+    depth = csgraph.dijkstra(moves, unweighted=True, indices=state)
+    rows = row_of_entries(moves)
+    inside = np.isfinite(depth[rows])
+    return int(np.gcd.reduce((depth[rows[inside]] + 1 - depth[moves.indices[inside]]).astype(int)))
+
+
+def is_triangular(moves: Sparse) -> bool:
+    """Whether no move leads to an earlier state."""
+    filled = np.flatnonzero(np.diff(moves.indptr))
+    return not filled.size or bool((np.minimum.reduceat(moves.indices, moves.indptr[filled]) >= filled).all())

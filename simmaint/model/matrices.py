@@ -1,0 +1,81 @@
+"""Checking users' tables of probabilities."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from simmaint.errors import ModelError, announce, listing, shown
+from simmaint.model.arrays import Floats, Sparse, row_of_entries
+from simmaint.model.states import States
+
+SILENT_SLACK = 1e-6
+WARNED_SLACK = 0.01
+
+
+def is_labelled(table: Any) -> bool:
+    """Whether this is a DataFrame whose rows carry labels of the user's own."""
+    return isinstance(table, pd.DataFrame) and not table.index.equals(pd.RangeIndex(len(table)))
+
+
+def as_numbers(place: str, values: Any) -> Floats:
+    """A new array of floats, or an error that points to the cell or row at fault."""
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        rows = values if isinstance(values, list | tuple) else []
+        lengths = [len(row) if isinstance(row, list | tuple | np.ndarray) else 1 for row in rows]
+        odd = [index for index, length in enumerate(lengths) if length != lengths[0]]
+        if odd:
+            raise ModelError(
+                f"{place}: row {odd[0]} has {lengths[odd[0]]} entries and row 0 has {lengths[0]}; "
+                "all rows must be equally long"
+            ) from None
+        raise ModelError(f"{place}: got {shown(values)} ({error}); it must hold only numbers") from None
+
+
+def square(place: str, table: Any, states: States | None) -> Any:
+    """A dense or sparse table with a row and a column for each state, in state order."""
+    if is_labelled(table) and states is not None:
+        if not isinstance(table.columns, pd.RangeIndex):
+            table = table.iloc[:, states.order(list(table.columns), f"{place}: columns")]
+        table = table.iloc[states.order(list(table.index), f"{place}: rows")]
+    values = table if sparse.issparse(table) else as_numbers(place, table)
+    size = len(states.labels) if states is not None and states.labels is not None else None
+    rows = values.shape[0] if values.ndim else 0
+    if values.shape != (size or rows, size or rows) or rows == 0:
+        wanted = f"{size} by {size}" if size else "square"
+        raise ModelError(f"{place}: has shape {values.shape}; it must be {wanted}, a row and a column per state")
+    return values
+
+
+def stochastic(place: str, values: Any, states: States, columns: States | None = None) -> Sparse:
+    """The table as a sparse matrix whose rows sum to 1. Rows that nearly do are rescaled."""
+    matrix = sparse.csr_array(values, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    bad = np.flatnonzero(~(matrix.data >= 0) | np.isinf(matrix.data))
+    if bad.size:
+        value, row, column = matrix.data[bad[0]], row_of_entries(matrix)[bad[0]], matrix.indices[bad[0]]
+        raise ModelError(
+            f"{place}: row {states.quoted(row)}, column {(columns or states).quoted(column)} is "
+            f"{'missing' if np.isnan(value) else f'{value:g}'}; a probability must be a number from 0 to 1"
+        )
+    matrix.eliminate_zeros()
+    sums = matrix.sum(axis=1)
+    slack = np.abs(sums - 1)
+    wrong = np.flatnonzero(slack > WARNED_SLACK + 1e-12)
+    if wrong.size and columns is None and np.all(np.abs(matrix.sum(axis=0) - 1) <= WARNED_SLACK):
+        raise ModelError(
+            f"{place}: the columns sum to 1 and the rows do not, so the matrix looks transposed; "
+            'rows must be the "from" states'
+        )
+    if wrong.size:
+        row = wrong[0]
+        raise ModelError(f"{place}: row {states.quoted(row)} sums to {sums[row]:.6g}; each row must sum to 1")
+    rounded = np.flatnonzero(slack > SILENT_SLACK + 1e-12)
+    if rounded.size:
+        rows = listing(states.named(rounded))
+        announce([f"{place}: rows {rows} miss a sum of 1 by up to {slack.max():.2g} and were rescaled"])
+    matrix.data /= np.repeat(sums, np.diff(matrix.indptr))
+    return matrix
