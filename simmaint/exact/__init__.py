@@ -1,0 +1,1 @@
+"""Policy evaluation, the solvers, and the paper's conditions and thresholds."""

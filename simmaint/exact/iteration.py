@@ -1,0 +1,116 @@
+"""Policy iteration (Howard; for several closed classes as well) and value iteration.
+
+Every method ends in `policy_iteration`, whose last step is the proof of optimality: if no choice improves on a
+policy's own values by more than e, that policy is within e / (1 - alpha) of the optimum, or within e per period.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from simmaint.exact.equations import Equations
+from simmaint.exact.options import Options
+from simmaint.exact.problem import Problem, Values
+from simmaint.model.arrays import Floats, Ints
+from simmaint.model.plan import Plan
+
+EPSILON = float(np.finfo(float).eps)
+_DAMPING = 0.5  # an update that keeps part of the old values cannot oscillate on a periodic chain
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """A deterministic policy: a repair by found state, and an index into the waits by left state."""
+
+    repair: Ints
+    wait: Ints
+
+    def plan(self, problem: Problem) -> Plan:
+        return Plan.deterministic(problem.cycle, self.repair, problem.waits[self.wait[: problem.cycle.size]])
+
+    @property
+    def key(self) -> bytes:
+        return hashlib.sha1(self.repair.tobytes() + self.wait.tobytes()).digest()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    decisions: Decisions
+    values: Values
+    error_bound: float
+    iterations: int
+    finished: bool
+
+
+def _tie(problem: Problem) -> float:
+    """The relative difference that counts as none: rounding, or 1e-11 of the final value."""
+    return 32 * EPSILON + 1e-11 * (1 - problem.discount if problem.discount < 1 else 0.01)
+
+
+def _size(values: Floats) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+
+def error_bound(problem: Problem, values: Values, found: Floats, left: Floats) -> float:
+    """How far values can be from the fixed point of the step that turned them into `found` and `left`."""
+    usable = np.isfinite(values.left)
+    residual = _size(found - values.found) + _size(left[usable] - values.left[usable])
+    residual += 4 * EPSILON * _size(values.found)
+    return residual if problem.is_average else residual / (1 - problem.discount)
+
+
+def first_guess(problem: Problem) -> Decisions:
+    """The largest repairs, which leave few states and so make a small first system."""
+    cost = problem.cost.min(axis=0)
+    repairs = problem.repair_options(Values(np.where(np.isinf(cost), np.inf, 0), np.zeros(problem.cycle.size)))
+    return Decisions(repairs.largest(), np.zeros(len(cost), dtype=int))
+
+
+def policy_iteration(problem: Problem, decisions: Decisions, most: int) -> Outcome:
+    """Improve until nothing does, or `most` policies were evaluated. Ties then go to the smaller repair."""
+    tie, seen = _tie(problem), {decisions.key}
+    while True:
+        values = Equations(problem, decisions.plan(problem)).values()
+        repairs, waits = problem.repair_options(values), problem.wait_options(values)
+        better = Decisions(repairs.improved(decisions.repair, tie), waits.improved(decisions.wait, tie))
+        finished = better.key in seen  # an earlier policy can return only through rounding
+        if finished or len(seen) >= most:
+            break
+        decisions = better
+        seen.add(better.key)
+    bound = _distance(problem, values, repairs, waits, finished)
+    plainest = Decisions(repairs.smallest(tie), waits.smallest(tie)) if finished else decisions
+    if plainest.key != decisions.key:
+        plain = Equations(problem, plainest.plan(problem)).values()
+        before, after = values.by_start(problem.cycle), plain.by_start(problem.cycle)
+        shift = _size(after[np.isfinite(before)] - before[np.isfinite(before)])
+        if shift <= bound + 1e-9 * _size(before):
+            decisions, values, bound = plainest, plain, bound + shift
+    return Outcome(decisions, values, bound, len(seen), finished)
+
+
+def _distance(problem: Problem, values: Values, repairs: Options, waits: Options, finished: bool) -> float:
+    bound = error_bound(problem, values, repairs.total(repairs.best), waits.total(waits.best))
+    if values.found_gain is not None and not finished:
+        bound += float(np.ptp(values.found_gain))  # some state may yet move to a better class
+    return bound
+
+
+def value_iteration(problem: Problem, most: int) -> tuple[Decisions, int, bool]:
+    """Sweep until the greedy policy passes the test of optimality, or the sweeps no longer change pace."""
+    usable = np.isfinite(problem.cost.min(axis=0))
+    left, pace = np.where(usable, 0, np.inf), np.zeros(usable.sum())
+    for sweep in range(1, most + 1):
+        repairs = problem.repair_options(Values(left, left))
+        waits = problem.wait_options(Values(left, repairs.total(repairs.best)))
+        # A spell's change is spread over its length, so that long and short spells move at one pace.
+        changes = (waits.cost + waits.ahead - np.where(usable, left, 0)[:, None]) / problem.length.T
+        decisions = Decisions(repairs.best, changes.argmin(axis=1))
+        pace, before = changes.min(axis=1)[usable], pace
+        left[usable] += _DAMPING * pace
+        if sweep.bit_count() == 1 or sweep == most:
+            steady = problem.is_average and _size(pace - before) <= 64 * EPSILON * _size(left)
+            if policy_iteration(problem, decisions, 1).finished or (steady and sweep > len(left)):
+                return decisions, sweep, True
+    return decisions, most, False

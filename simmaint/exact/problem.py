@@ -1,0 +1,93 @@
+"""The optimality equations, in two half-steps.
+
+    U(k) = min over waits w    r(k, w) + alpha^w sum_j P^w(k, j) W(j)      k: a left state
+    W(j) = min over repairs a  s c(j, a) + E[U(left) | j, a]               j: a found state
+
+The weight s is 1 when a period opens with its inspection and 1 / alpha when it closes with it. Under the average
+criterion alpha is 1, U and W are relative values, and each period costs the gain less.
+
+A *spell* is the time from being left to being found: a left state with a wait, or with its downtime.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from simmaint.exact.options import Options
+from simmaint.model.arrays import Floats, Ints, Sparse, certain, check_entries
+from simmaint.model.cycle import Cycle
+
+
+@dataclass(frozen=True)
+class Values:
+    """U and W. The gains are None under discounting."""
+
+    left: Floats
+    found: Floats
+    left_gain: Floats | None = None
+    found_gain: Floats | None = None
+
+    def by_start(self, cycle: Cycle) -> Floats:
+        """The cost by start state, as the model's timing defines it."""
+        found, left = (self.found, self.left)
+        if self.found_gain is not None and self.left_gain is not None:
+            found, left = self.found_gain, self.left_gain
+        return found + 0.0 if cycle.inspect_first else left[: cycle.size] + 0.0
+
+
+class Problem:
+    """A model and a discount (1 for average cost), with the spells laid out as wait by left state."""
+
+    def __init__(self, cycle: Cycle, discount: float, waits: Sequence[int] | None = None) -> None:
+        self.cycle, self.discount = cycle, discount
+        self.waits = np.array(range(1, cycle.inspection.max_wait + 1) if waits is None else waits)
+        self.weight = cycle.repair_weight(discount)
+        downtime = cycle.repairs.left_downtime
+        self.length = np.where(downtime > 0, downtime, self.waits[:, None]).astype(float)
+        self.decay = discount**self.length
+        self.cost = np.zeros_like(self.length)
+        self.moves = self._lay_out_spells()
+
+    def _lay_out_spells(self) -> Sparse:
+        cycle, blocks = self.cycle, []
+        down = certain(cycle.repairs.left_state[cycle.size :], cycle.size)
+        power, cost, entries = cycle.wear, cycle.operating, 0
+        for wait in range(1, self.waits.max() + 1):
+            if wait > 1:
+                check_entries("inspection: max_wait", entries := entries + power.nnz)
+                power, cost = power @ cycle.wear, cycle.operating + self.discount * (cycle.wear @ cost)
+            if wait in self.waits:
+                self.cost[self.waits == wait, : cycle.size] = cost
+                blocks += [power, down] if down.shape[0] else [power]
+        return sparse.vstack(blocks, format="csr") if len(blocks) > 1 else blocks[0]
+
+    @property
+    def is_average(self) -> bool:
+        return self.discount == 1
+
+    def spells(self, wait: Ints) -> Ints:
+        """The row of `moves` for each left state, given the wait in each running state."""
+        count = self.length.shape[1]
+        index = np.zeros(count, dtype=int)
+        index[: len(wait)] = np.searchsorted(self.waits, wait)
+        return index * count + np.arange(count)
+
+    def repair_options(self, values: Values) -> Options:
+        repairs = self.cycle.repairs
+        ahead = repairs.ahead(values.left / self.weight + self.cycle.inspection.cost)
+        gain = repairs.ahead(values.left_gain) if values.left_gain is not None and _varies(values) else None
+        return Options(repairs.cost, ahead, gain, repairs.extent, list(repairs.blocks()), self.weight)
+
+    def wait_options(self, values: Values) -> Options:
+        ahead = self.decay * (self.moves @ values.found).reshape(self.cost.shape)
+        gain = None
+        if values.left_gain is not None:
+            ahead -= self.length * np.where(np.isfinite(values.left_gain), values.left_gain, 0)
+            gain = (self.moves @ values.found_gain).reshape(self.cost.shape).T if _varies(values) else None
+        return Options(self.cost.T, ahead.T, gain, -self.length.T, [(slice(None), slice(None))])
+
+
+def _varies(values: Values) -> bool:
+    return values.found_gain is not None and bool(np.ptp(values.found_gain) > 0)

@@ -1,0 +1,78 @@
+"""The decision problem as a linear program in how often each choice is made (Manne; Hordijk and Kallenberg)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from simmaint.errors import ModelError
+from simmaint.exact.iteration import Decisions
+from simmaint.exact.problem import Problem
+from simmaint.model.arrays import Floats, Ints, Sparse, certain
+
+MAX_CHOICES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Program:
+    """One variable per allowed choice. The nodes are the found states and then the left states."""
+
+    node: Ints
+    option: Ints
+    cost: Floats
+    length: Floats
+    leaving: Sparse  # node by choice
+    balance: Sparse  # what leaves each node, less what arrives, discounted
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Program":
+        cycle, count = problem.cycle, problem.cost.shape[1]
+        allowed = np.isfinite(cycle.repairs.cost)
+        if allowed.sum() > MAX_CHOICES:
+            raise ModelError(
+                f"method: the linear program would have {allowed.sum():,} variables; the limit is "
+                f"{MAX_CHOICES:,}. Use policy_iteration"
+            )
+        found, repair = np.nonzero(allowed)
+        wait, left = np.nonzero(np.isfinite(problem.cost))
+        wear = sparse.diags_array(problem.decay[wait, left]) @ problem.moves[wait * count + left]
+        arriving = sparse.block_array([[None, cycle.repairs.outcomes(found, repair)], [wear, None]])
+        node = np.append(found, cycle.size + left)
+        leaving = certain(node, cycle.size + count)
+        repair_cost = problem.weight * (cycle.repairs.cost[found, repair] + cycle.inspection.cost)
+        cost = np.append(repair_cost, problem.cost[wait, left])
+        length = np.append(np.zeros(len(found)), problem.length[wait, left])
+        return cls(node, np.append(repair, wait), cost, length, leaving.T, (leaving - arriving).T)
+
+    def flow(self, start: Floats, average: bool) -> tuple[Sparse, Floats]:
+        """The equations that frequencies obey. Under average cost, a second half holds the transient ones."""
+        if not average:
+            return self.balance, start
+        time = self.leaving @ sparse.diags_array(self.length)
+        return sparse.block_array([[self.balance, None], [time, self.balance]]), np.append(0 * start, start)
+
+
+def minimise(cost: Floats, flow: Sparse, supply: Floats, **limits: Any) -> Floats | None:
+    """The cheapest frequencies at a vertex, or None if HiGHS finds none. Costs not given are 0."""
+    from scipy.optimize import linprog
+
+    cost = np.pad(cost, (0, flow.shape[1] - len(cost))) / (np.abs(cost).max() or 1)
+    solution = linprog(cost, A_eq=flow, b_eq=supply, method="highs-ds", **limits)
+    return solution.x if solution.success else None
+
+
+def linear_program(problem: Problem) -> Decisions | None:
+    """In each node, the choice that the optimal frequencies use."""
+    program = Program.of(problem)
+    start = np.zeros(program.leaving.shape[0])
+    start[program.node] = 1
+    frequencies = minimise(program.cost, *program.flow(start, problem.is_average))
+    if frequencies is None:
+        return None
+    lasting, passing = frequencies.reshape(-1, len(program.node))[[0, -1]]
+    lasts = (program.leaving @ lasting > 1e-9)[program.node]
+    order = np.argsort(np.where(lasts, lasting, passing), kind="stable")
+    option = np.zeros(len(start), dtype=int)
+    option[program.node[order]] = program.option[order]  # the most used is written last
+    return Decisions(option[: problem.cycle.size], option[problem.cycle.size :])

@@ -1,0 +1,135 @@
+"""The exact cost of every threshold at once.
+
+When wear never improves the state, a unit's visits to the states below a threshold do not depend on where the
+threshold lies. One triangular solve gives those visits, and running sums give each threshold's renewal cycle.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from simmaint.errors import ModelError, announce, whole
+from simmaint.exact.evaluation import plan_answer
+from simmaint.exact.linear import escape_matrix, factor
+from simmaint.exact.solver import form_of, optimal_answer
+from simmaint.exact.widening import Answer, settled
+from simmaint.model.arrays import Floats, Ints
+from simmaint.model.criteria import Criterion, annuity, discount_of
+from simmaint.model.cycle import Cycle
+from simmaint.model.graph import is_triangular
+from simmaint.model.model import Model, check_model
+from simmaint.model.states import Label
+from simmaint.model.thresholds import Thresholds
+
+_BLOCK = 2**20
+
+
+def _costs(family: Thresholds, discount: float, start: int) -> Floats:
+    """The cost by position k, from 0 to size; inf where there is no such rule."""
+    costs, allowed = np.full(family.cycle.size + 1, np.inf), family.allowed()
+    costs[allowed] = _by_renewal(family, allowed, discount, start)
+    for first in allowed[np.isnan(costs[allowed])]:
+        costs[first] = plan_answer(family.plan(first), discount).value[start]
+    return costs
+
+
+def _by_renewal(family: Thresholds, firsts: Ints, discount: float, start: int) -> Floats:
+    """NaN where the rule has no single renewal cycle."""
+    cycle, repairs = family.cycle, family.cycle.repairs
+    found = np.arange(firsts.min(initial=cycle.size), cycle.size)
+    left = np.unique(repairs.outcomes(found, family.repair[found]).indices)
+    if len(left) != 1 or not is_triangular(cycle.wear):
+        return np.full(len(firsts), np.nan)
+    target, downtime = repairs.left_state[left[0]], repairs.left_downtime[left[0]]
+    keep, repair = (
+        cycle.repair_weight(discount) * (np.nan_to_num(cost, posinf=0) + cycle.inspection.cost)
+        for cost in (repairs.cost[np.arange(cycle.size), choice] for choice in (repairs.keep, family.repair))
+    )
+    cost, time = _until_repair(cycle, discount, target, keep, repair)[:, firsts]
+    reached, back = 1 - (1 - discount) * time, discount**downtime * keep[target] * (downtime > 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rate = (cost + reached * back) / (time + reached * annuity(discount, downtime))
+    rate[firsts <= target] = np.nan
+    if discount == 1:
+        stuck = np.flatnonzero(cycle.wear.diagonal() == 1)
+        return np.where(firsts > stuck.min(initial=cycle.size), np.nan, rate)
+    renewed = back + discount**downtime * rate / (1 - discount)
+    cost, time = _until_repair(cycle, discount, start, keep, repair)[:, firsts]
+    running = cost + (1 - (1 - discount) * time) * renewed
+    if cycle.inspect_first:
+        return np.where(firsts > start, keep[start] + running, repair[start] + renewed)
+    at_once = cycle.operating[start] + discount * ((cycle.wear[[start]] @ repair)[0] + renewed)
+    return np.where(firsts > start, running, at_once)
+
+
+def _until_repair(cycle: Cycle, discount: float, origin: int, keep: Floats, repair: Floats) -> Floats:
+    """By threshold, the discounted cost and time from being left in `origin` up to and with the first repair."""
+    wear, size = cycle.wear, cycle.size
+    leak = np.where((wear.diagonal() == 1) & (discount == 1), 1.0, 1 - discount)  # the caller skips stuck states
+    visits = factor(escape_matrix(discount * wear, leak))(np.eye(1, size, origin)[0], transposed=True)
+    kept = visits * np.nan_to_num(cycle.operating, posinf=0) + discount * (visits @ wear) * keep
+    # A move from i to j ends the cycle of each threshold above i and up to j.
+    ends = np.zeros(size + 1)
+    for rows in np.array_split(np.arange(size), wear.nnz // _BLOCK + 1):
+        moves = wear[rows].tocoo()
+        source = rows[moves.row]
+        flow = discount * visits[source] * moves.data * repair[moves.col] * (moves.col > source)
+        ends += np.bincount(source + 1, flow, size + 1) - np.bincount(moves.col + 1, flow, size + 1)
+    return np.cumsum([np.append(0, kept) + ends, np.append(0, visits)], axis=1)
+
+
+def threshold_costs(
+    model: Model,
+    criterion: Criterion,
+    *,
+    to: Label = None,
+    action: str | None = None,
+    start: Label = None,
+    count: int | None = None,
+) -> pd.Series:
+    """The exact cost of every allowed threshold, with an inspection each period.
+
+    Parameters
+    ----------
+    model : Model
+    criterion : Discounted or Average
+    to, action : optional
+        As for `Policy.threshold`; `to` gives the (j, l) rules.
+    start : state, optional
+    count : int, optional
+        With no last state, the highest threshold wanted. By default it lies well past the optimal one.
+
+    Returns
+    -------
+    Series
+        Indexed by the first state repaired, with ``inf`` for never.
+
+    Examples
+    --------
+    >>> sm.threshold_costs(sm.examples.bruns("a3"), sm.Discounted(0.9)).loc[[31, 32, 33]].round(2).tolist()
+    [2398.73, 2398.33, 2398.42]
+    """
+    check_model(model)
+    discount, position = discount_of(criterion), model._start(start)
+    if model.states is not None:
+        family = Thresholds.of(model._cycle, to, action)
+        costs, firsts = _costs(family, discount, position), family.allowed()
+    else:
+        last = whole("count", count or default_highest(model, discount), 1)
+        families = (Thresholds.of(cycle, to, action) for cycle in model._cycles(max(last, position)))
+        answers = (Answer(_costs(family, discount, position)[: last + 2], 0.0, family) for family in families)
+        answer = settled(answers, endless=True, start=last)
+        announce(answer.doubts)
+        family, costs = answer.detail, answer.value
+        firsts = family.allowed()[family.allowed() <= last]
+    index = pd.Index([family.label(first) for first in firsts], dtype=object, name="threshold")
+    return pd.Series(costs[firsts], index=index, name="cost")
+
+
+def default_highest(model: Model, discount: float) -> int:
+    """With no last state, a threshold well past the best one."""
+    first = 0
+    with suppress(ModelError):
+        first = form_of(optimal_answer(model, discount, bang_bang=True).detail.plan)[1]
+    return max(2 * first, 50)
