@@ -1,0 +1,103 @@
+"""Simulating with no last state.
+
+The engines run on a window, whose last state stands for all that lie beyond. When a draw lands there, it is
+logged; the true state then comes from the law's own inverse, and the true cost replaces the window's mean. That
+is exact as long as the policy sends the true state where it sends the last one. If it does not, the path has
+outgrown the window, and the work starts again, with the same draws, on a wider one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from simmaint.errors import ModelError, located
+from simmaint.model.arrays import Floats
+from simmaint.model.costs import apply
+from simmaint.model.model import Model
+from simmaint.model.plan import plan_on, settling_state
+from simmaint.model.policy import Policy
+from simmaint.simulation.chain import Chain, Wear
+from simmaint.simulation.streams import ONE
+
+T = TypeVar("T")
+OWNER, PERIOD, WEIGHT, NODE, NEXT, DRAW = range(6)  # the columns of the engines' log
+
+
+class Outgrown(Exception):
+    """A path left the window and stayed outside."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A chain, with the model and the policy that say what happens beyond its window."""
+
+    name: str
+    model: Model
+    policy: Policy
+    chain: Chain
+
+    def far_moves(self, log: Floats) -> tuple[Floats, Floats]:
+        """The states that logged moves really found, and what their repairs cost above the window's mean."""
+        chain, last = self.chain, self.chain.wear.far
+        origin, node = log[:, NODE].astype(int), log[:, NEXT].astype(int)
+        found = self.model._deterioration.invert(chain.state[origin] * 1.0, (ONE - log[:, DRAW]) / ONE).clip(last)
+        excess = np.zeros(len(log))
+        for one in np.unique(node):
+            at = node == one
+            excess[at] = self._far_cost(int(one), found[at]) - chain.repair[one]
+        return found, excess
+
+    def _far_cost(self, node: int, found: Floats) -> Floats:
+        chain, actions = self.chain, self.model.actions
+        if not chain.inspected[node] or chain.state[node] == chain.wear.far:
+            raise Outgrown(self.name)
+        choice = int(chain.plan.branches.choice[node])
+        if actions is not None and actions[choice - 1].to is None:
+            raise Outgrown(self.name)
+        if self.policy.kind == "function" and (apply("policy", self.policy.function, found) != chain.state[node]).any():
+            raise Outgrown(self.name)
+        return self.model._far_cost(found, choice) + self.model.inspection.cost
+
+    def tail_doubts(self) -> list[str]:
+        """A doubt if one period's cost has no finite variance."""
+        chain, tail = self.chain, self.chain.plan.cycle.tail
+        if tail is None or not tail.endless:
+            return []
+        for node in np.flatnonzero(chain.plan.branches.found == chain.wear.far):
+            with np.errstate(over="ignore"):
+                if np.isinf(tail.mean(self._far_cost(int(node), tail.states) ** 2)):
+                    return [
+                        "the cost has so heavy a tail that its variance is infinite: the interval is too narrow, "
+                        "and the estimate usually too low. Use the exact cost, or set a last_state"
+                    ]
+        return []
+
+
+def with_units(model: Model, policies: dict[str, Policy], start: int, work: Callable[[list[Unit]], T]) -> T:
+    """Do some work on the policies' chains, on a window that their paths do not outgrow."""
+    for cycle in model._cycles(max(start, *(settling_state(model, policy) for policy in policies.values()))):
+        plans = []
+        for name, policy in policies.items():
+            with located(_place(name)):
+                plans.append(plan_on(cycle, policy))
+        wear = Wear(cycle, plans, start)
+        try:
+            return work(
+                [
+                    Unit(name, model, policies[name], Chain(plan, wear, start))
+                    for name, plan in zip(policies, plans, strict=True)
+                ]
+            )
+        except Outgrown as outgrown:
+            culprit = outgrown.args[0]
+    with located(_place(culprit)):
+        raise ModelError(
+            f"policy: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the state grow for ever, and "
+            "the simulator cannot follow that. Repair to one fixed state from some state on, or set a last_state"
+        )
+
+
+def _place(name: str) -> str:
+    return f"policy {name!r}" if name else ""

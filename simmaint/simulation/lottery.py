@@ -1,0 +1,27 @@
+"""Drawing from the rows of a matrix by inversion, in whole numbers so that every engine agrees."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simmaint.model.arrays import Ints, Sparse
+from simmaint.simulation.streams import ONE
+
+
+class Lottery(NamedTuple):
+    """A draw u from a row gives the outcome of that row's first entry whose limit is above u."""
+
+    starts: Ints
+    limits: Ints
+    outcomes: np.ndarray
+
+    @classmethod
+    def of(cls, chances: Sparse) -> "Lottery":
+        """From rows that sum to 1 and store no zeros, so that no draw can give an impossible outcome."""
+        chances = chances if chances.has_sorted_indices else chances.sorted_indices()
+        starts = chances.indptr.astype(np.int64)
+        limits = np.rint(chances.data * ONE).astype(np.int64)
+        limits[starts[1:-1]] -= np.add.reduceat(limits, starts[:-1])[:-1]  # each row's sum restarts at 0
+        np.minimum(np.cumsum(limits, out=limits), ONE, out=limits)
+        limits[starts[1:] - 1] = ONE
+        return cls(starts, limits, chances.indices.astype(np.int32))

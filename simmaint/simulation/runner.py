@@ -1,0 +1,160 @@
+"""Cutting work into short tasks for threads or a cluster.
+
+Every run and every group adds up its own costs in its own order, so the cut never changes a result.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any, TypeVar
+
+import numpy as np
+
+from simmaint import progress
+from simmaint.model.arrays import Flags, Floats, Ints
+from simmaint.simulation.beyond import OWNER, PERIOD, WEIGHT, Unit
+from simmaint.simulation.chain import Tally
+from simmaint.simulation.streams import GOLDEN, Streams, outputs
+from simmaint.simulation.work import Advance, Engine, Excursions, Runs
+
+T = TypeVar("T")
+Watch = Callable[[int, int, int, int], None]
+
+_NOT_WORTH_SHARING = 2**17
+
+
+class TooLong(Exception):
+    """An excursion did not come home."""
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def as_executor(executor: Any) -> Executor | None:
+    """A Dask client's executor merges identical calls unless told that they are not pure."""
+    return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+
+
+class Pool:
+    """An engine and the workers that run it."""
+
+    def __init__(self, engine: str = "compiled", workers: int | None = 1, executor: Any = None) -> None:
+        self.engine: Engine = import_module(f"simmaint.simulation.{engine}_engine")
+        self._executor = as_executor(executor)
+        self._remote = executor is not None
+        # Threads gain nothing on the SimPy engine, which holds the interpreter's lock.
+        self.workers = (workers or 16) if self._remote else 1 if engine == "simpy" else workers or local_cores()
+        self.stride = self.engine.STRIDE * (8 if self._remote else 1)
+
+    def __enter__(self) -> "Pool":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._executor is not None and not self._remote:
+            self._executor.shutdown(cancel_futures=True)
+            self._executor = None
+
+    def parts(self, count: int, periods: float) -> list[slice]:
+        """A share of `count` things for each worker."""
+        shares = 1 if periods < _NOT_WORTH_SHARING else min(self.workers, count)
+        return [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
+
+    def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
+        if len(tasks) == 1:
+            return [function(tasks[0])]
+        self._executor = self._executor or ThreadPoolExecutor(self.workers)
+        return [future.result() for future in [self._executor.submit(function, task) for task in tasks]]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """One policy, one tally and one family of random numbers."""
+
+    unit: Unit
+    tally: Tally
+    discount: float
+    streams: Streams
+    pool: Pool
+
+    @property
+    def stride(self) -> int:
+        """Windows take shorter strides, because every period may need a row in the log."""
+        return min(self.pool.stride, 2**20) if self.unit.chain.wear.far >= 0 else self.pool.stride
+
+    def start(self, replications: Ints) -> Runs:
+        """Runs at time 0, with the opening inspection done and paid."""
+        from simmaint.simulation.kernels import invert_each
+
+        chain, count = self.unit.chain, len(replications)
+        wear_keys, repair_keys = (outputs(self.streams.wear, replications), outputs(self.streams.repair, replications))
+        nodes = invert_each(*chain.branch_lottery, np.full(count, chain.entry), repair_keys, 0)
+        return Runs(wear_keys, repair_keys, nodes, np.ones(count), self.tally.opening[nodes])
+
+    def advance(self, runs: Runs, periods: int, closing: bool = True, watch: Watch | None = None) -> Runs:
+        """The runs some periods later."""
+        count, beyond = len(runs.nodes), np.zeros(len(runs.nodes))
+        parts = self.pool.parts(count, count * periods)
+        stride = max(self.stride * len(parts) // max(count, 1), 1)
+        for first in range(0, periods, stride):
+            length = min(stride, periods - first)
+            task = Advance(
+                self.unit.chain, self.tally, self.discount, runs, length, closing or first + length < periods
+            )
+            tasks = [replace(task, runs=runs.copy(part), watch=watch) for part in parts]
+            results = self.pool.map(self.pool.engine.advance, tasks)
+            for part, result in zip(parts, results, strict=True):
+                self._add_far_costs(beyond[part], result.log)
+            runs = _moved_on(Runs(*map(np.concatenate, zip(*(one.runs for one in results), strict=True))), length)
+            if stride < periods:
+                progress.report(first + length, periods)
+        return runs._replace(totals=runs.totals + beyond[:, None] * [0, 1])
+
+    def trace(self, runs: Runs, periods: int) -> tuple[Ints, dict[tuple[int, int], int]]:
+        """The nodes of each run from now to `periods` later, and the draws of far moves by (run, period)."""
+        done = self.pool.engine.advance(Advance(self.unit.chain, self.tally, self.discount, runs, periods, record=True))
+        if len(done.log):
+            self.unit.far_moves(done.log)
+        far = {(int(move[OWNER]), int(move[PERIOD])): int(move[-1]) for move in done.log}
+        return np.column_stack([runs.nodes, done.path]), far
+
+    def excursions(self, home: Flags, passage: bool, sums: Floats, first: int, stop: int, expected: float) -> int:
+        """Add layers `first` to `stop` of excursions to the groups' sums, and return the periods they took.
+
+        The fourth column of `sums` collects what repairs beyond a window cost above their mean.
+        """
+        groups, periods = len(sums), 0
+        task = Excursions(
+            self.unit.chain, self.tally, self.discount, self.streams, home, passage, sums, 0, groups, 0, 0, self.stride
+        )
+        tasks = []
+        for part in self.pool.parts(groups, expected):
+            width = part.stop - part.start
+            tasks.append(
+                replace(task, sums=sums[part, :3], first_group=part.start, position=first * width, stop=stop * width)
+            )
+        while tasks:
+            results, unfinished = self.pool.map(self.pool.engine.excursions, tasks), []
+            for task, result in zip(tasks, results, strict=True):
+                if result.position < 0:
+                    raise TooLong
+                rows = slice(task.first_group, task.first_group + len(task.sums))
+                sums[rows, :3], periods = result.sums, periods + result.periods
+                self._add_far_costs(sums[rows, 3], result.log)
+                if result.position < task.stop:
+                    unfinished.append(replace(task, sums=result.sums, position=result.position))
+                    progress.report(result.position / len(task.sums) - first, stop - first)
+            tasks = unfinished
+        return periods
+
+    def _add_far_costs(self, totals: Floats, log: Floats) -> None:
+        if len(log):
+            excess = self.unit.far_moves(log)[1] * log[:, WEIGHT] * self.tally.far_weight
+            np.add.at(totals, log[:, OWNER].astype(int), excess)
+
+
+def _moved_on(runs: Runs, periods: int) -> Runs:
+    step = np.uint64(periods * GOLDEN % 2**64)
+    return runs._replace(wear_keys=runs.wear_keys + step, repair_keys=runs.repair_keys + step)

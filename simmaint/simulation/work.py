@@ -1,0 +1,85 @@
+"""The two kinds of work that an engine does. Each is a pure function of its task, so it can run anywhere."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from simmaint.model.arrays import Flags, Floats, Ints
+from simmaint.simulation.chain import Chain, Tally
+from simmaint.simulation.streams import Keys, Streams
+
+LONGEST_EXCURSION = 2**25
+
+
+class Runs(NamedTuple):
+    """Independent runs between two periods. The keys are moved on, so that the next period is period 0."""
+
+    wear_keys: Keys
+    repair_keys: Keys
+    nodes: Ints
+    weights: Floats
+    totals: Floats
+
+    def copy(self, part: slice | Ints = slice(None)) -> "Runs":
+        return Runs(*(np.array(array[part]) for array in self))
+
+
+@dataclass(frozen=True)
+class Advance:
+    """Take runs forward by some periods."""
+
+    chain: Chain
+    tally: Tally
+    discount: float
+    runs: Runs
+    periods: int
+    closing: bool = True
+    record: bool = False
+    watch: Callable[[int, int, int, int], None] | None = None  # (run, node, next node, draw); SimPy only
+
+
+@dataclass(frozen=True)
+class Advanced:
+    runs: Runs
+    path: Ints  # the node after each period, if recorded
+    log: Floats
+
+
+@dataclass(frozen=True)
+class Excursions:
+    """Go from a node until next at home, again and again, each time with a replication's own numbers.
+
+    Position p adds replication ``p // len(sums) * groups + first_group + p % len(sums)`` to row ``p % len(sums)``.
+    A passage starts at the chain's entry instead, and may be over at once.
+    """
+
+    chain: Chain
+    tally: Tally
+    discount: float
+    streams: Streams
+    home: Flags
+    passage: bool
+    sums: Floats  # two measures, and the discounted time
+    first_group: int
+    groups: int
+    position: int
+    stop: int
+    budget: int  # no new excursion starts after this many periods
+
+
+@dataclass(frozen=True)
+class Returned:
+    sums: Floats
+    position: int  # -1 if an excursion was too long
+    periods: int
+    log: Floats
+
+
+class Engine(Protocol):
+    STRIDE: int  # the periods in one task: a fraction of a second, which is how soon Ctrl-C acts
+
+    def advance(self, task: Advance) -> Advanced: ...
+
+    def excursions(self, task: Excursions) -> Returned: ...

@@ -1,0 +1,1 @@
+"""Intervals, stopping, selection and risk: arrays in, numbers out."""

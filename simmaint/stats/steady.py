@@ -1,0 +1,38 @@
+"""Whether a series has forgotten its start."""
+
+import numpy as np
+
+from simmaint.model.arrays import Floats
+from simmaint.stats.intervals import interval
+
+STRETCHES = (1 / 64, 1 / 8, 1 / 2, 1)  # where runs are cut for `start_up_bias`, as shares of their length
+_CHANCE = 1e-4  # of a false alarm
+
+
+def mser(series: Floats) -> int:
+    """How many leading values to drop, at most half: the cut that leaves the least standard error (White)."""
+    centred = (series - series[len(series) // 2 :].mean())[::-1]
+    counts = np.arange(1, len(series) + 1)
+    squares = np.cumsum(centred**2) - np.cumsum(centred) ** 2 / counts
+    errors = (squares / counts**2)[::-1][: len(series) // 2 + 1]
+    return int(np.argmax(errors <= errors.min() + (1e-12 * np.abs(series).max()) ** 2))
+
+
+def start_up_bias(totals: Floats, lengths: Floats) -> float:
+    """The bias that the runs' early stretches show against their last, or 0 if none stands out from chance."""
+    late, biases = totals[:, -1] / lengths[-1], [0.0]
+    for end in range(1, len(lengths)):
+        early = totals[:, :end].sum(axis=1) / lengths[:end].sum()
+        difference = interval(early - late, 1 - _CHANCE)
+        if difference.low * difference.high > 0 and abs(difference.mean) > 1e-9 * np.abs(late).max():
+            biases.append(abs(difference.mean) * lengths[:end].sum() / lengths.sum())
+    return max(biases)
+
+
+def serially_correlated(batches: Floats) -> bool:
+    """Von Neumann's test for positive correlation between neighbours, at about the 1% level."""
+    spread = np.sum((batches - batches.mean()) ** 2)
+    if len(batches) < 4 or spread <= 1e-24 * np.sum(batches**2):
+        return False
+    correlation = 1 - np.sum(np.diff(batches) ** 2) / (2 * spread)
+    return bool(correlation > 2.33 * np.sqrt((len(batches) - 2) / (len(batches) ** 2 - 1)))
