@@ -1,0 +1,1 @@
+"""Study files, formulas, tables, and fitting from records."""

@@ -1,0 +1,237 @@
+"""Study files: a model, a criterion and some policies, in TOML."""
+
+import math
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from simmaint.data import packaged
+from simmaint.data.formulas import Formula
+from simmaint.data.schema import FORMAT, FleetTable, ModelTable, PolicyTable, StudyTable, UnitsTable, validated
+from simmaint.data.text import doubt_guess, read_text
+from simmaint.data.values import Values
+from simmaint.errors import ModelError, announce, collecting, located, shown, unknown
+from simmaint.model.actions import Action, Inspection
+from simmaint.model.criteria import Average, Criterion, Discounted
+from simmaint.model.fleet import Fleet, Units
+from simmaint.model.laws import GammaProcess, Increments, PowerLaw
+from simmaint.model.model import Model, states_of
+from simmaint.model.plan import first_plan
+from simmaint.model.policy import Policy
+from simmaint.model.states import States
+from simmaint.reports.reportable import About
+from simmaint.results.files import PathLike
+
+MAX_STUDY_BYTES = 32 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What `load` returns.
+
+    Attributes
+    ----------
+    model, criterion, policies, parameters
+    current : str or None
+        The name of the policy in use today.
+    simulation, fleet_options : dict
+        The file's keywords for `simulate` and its kin, and for `simulate_fleet`.
+    fleet : Fleet or None
+    about : About
+        The title, currency and time unit, for ``to_html``.
+    """
+
+    model: Model
+    criterion: Criterion
+    policies: dict[str, Policy] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    current: str | None = None
+    simulation: dict[str, Any] = field(default_factory=dict)
+    fleet: Fleet | None = None
+    fleet_options: dict[str, Any] = field(default_factory=dict)
+    about: About = field(default_factory=About, repr=False)
+    rebuilder: Callable[..., Any] = field(default=lambda: None, repr=False)  # parameters to Study
+
+
+def load(study: PathLike, /, **parameters: Any) -> Study:
+    """Read a study file, or a packaged example by name.
+
+    Parameters
+    ----------
+    study : path or str
+    **parameters
+        Values in place of those in the file's ``[parameters]``.
+
+    Examples
+    --------
+    >>> study = sm.load("bus", replacement=12)
+    >>> sm.solve(study.model, study.criterion).threshold
+    80
+    """
+    return _load(study, parameters, with_fleet=True)
+
+
+def _load(study: PathLike, parameters: dict[str, Any], with_fleet: bool) -> Study:
+    name = str(study)
+    if name in packaged.names() and not Path(name).is_file():
+        return build(name, packaged.text(name), Path.cwd(), with_fleet, **parameters)
+    if name.replace("-", "_").isidentifier() and len(name) < 200 and not Path(name).exists():
+        raise unknown("study", "file or example", name, packaged.names())
+    text = read_text(study, limit=MAX_STUDY_BYTES)
+    loaded = build(name, text.content, Path(study).expanduser().resolve().parent, with_fleet, **parameters)
+    doubt_guess(name, text.guessed, [loaded.about.title, loaded.about.currency, *loaded.policies], "save it as UTF-8")
+    return loaded
+
+
+def build(place: str, text: str, folder: Path, with_fleet: bool, /, **overrides: Any) -> Study:
+    """The study that some TOML describes. Files that it names are looked for in `folder`."""
+    with located(place):
+        table = _parsed(text)
+        values = Values(table.parameters, overrides, folder)
+        with collecting() as doubts:
+            model = _model(table.model, values)
+        model._warnings = announce(doubts)  # those of its files too
+        policies = {name: _policy(f"policies.{name}", one, values, model) for name, one in table.policies.items()}
+        if table.current is not None and table.current not in policies:
+            raise unknown("current", "policy", table.current, list(policies))
+        simulation = {
+            name: value
+            if name in ("start", "method", "variance_reduction")
+            else values.number(f"simulation.{name}", value)
+            for name, value in table.simulation.given().items()
+        }
+        fleet, options = _fleet(table.fleet, values, model, policies) if table.fleet and with_fleet else (None, {})
+        about = About(table.name, table.note, table.currency, table.period)
+        again = partial(build, place, text, folder, with_fleet, **overrides)
+        return Study(
+            model,
+            _criterion(table, values),
+            policies,
+            values.parameters,
+            table.current,
+            simulation,
+            fleet,
+            options,
+            about,
+            again,
+        )
+
+
+def _parsed(text: str) -> StudyTable:
+    try:
+        data = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+    except (ValueError, RecursionError) as error:
+        curly = any(mark in text for mark in "\u201c\u201d")
+        raise ModelError(f"is not valid TOML: {error}{'; use straight quotes' * curly}") from None
+    if data.get("format", FORMAT) != FORMAT:
+        raise ModelError(f"format: is {shown(data['format'])}; this simmaint reads format = {FORMAT}")
+    table: StudyTable = validated(StudyTable, data)
+    return table
+
+
+def _criterion(table: StudyTable, values: Values) -> Criterion:
+    kind = table.objective.the_one("objective", "average", "discount", "rate")
+    if kind == "average":
+        return Average()
+    value = values.number(f"objective.{kind}", getattr(table.objective, kind))
+    return Discounted(value) if kind == "discount" else Discounted.from_rate(value)
+
+
+def _model(table: ModelTable, values: Values) -> Model:
+    labels = table.states if isinstance(table.states, list) else values.number("model.states", table.states)
+    labels = None if labels == math.inf else labels
+    if labels is not None:
+        States.of(labels)  # refuses too many before any is built
+    deterioration = _deterioration(table, values)
+    states = states_of(deterioration, labels)
+    actions = [
+        Action(
+            one.name,
+            values.by_state(f"action {shown(one.name)}: cost", one.cost, states),
+            to=values.label(f"action {shown(one.name)}: to", one.to, states),
+            by=values.number(f"action {shown(one.name)}: by", one.by),
+            outcome=values.matrix(f"action {shown(one.name)}: outcome", one.outcome),
+            downtime=values.number(f"action {shown(one.name)}: downtime", one.downtime),
+        )
+        for one in table.actions or ()
+    ]
+    inspection = table.inspection.given() if table.inspection else {}
+    timing: Any = table.timing
+    return Model(
+        deterioration,
+        values.by_state("model.operating_cost", table.operating_cost, states),
+        values.repair_cost("model.repair_cost", table.repair_cost),
+        actions=None if table.actions is None else actions,
+        states=labels,
+        timing=timing,
+        inspection=Inspection(**{key: values.number(f"model.inspection.{key}", v) for key, v in inspection.items()}),
+    )
+
+
+def _deterioration(model: ModelTable, values: Values) -> Any:
+    table = model.deterioration
+    kind = table.the_one("model.deterioration", "matrix", "file", "increments", "poisson", "power_law", "gamma")
+    place, value = f"model.deterioration.{kind}", getattr(table, kind)
+    match kind:
+        case "increments":
+            return Increments(values.numbers(place, value, 1))
+        case "poisson":
+            from scipy.stats import poisson
+
+            return Increments(poisson(values.number(place, value)))
+        case "power_law":
+            return PowerLaw(values.number(place, value))
+        case "gamma":
+            return GammaProcess(**{key: values.number(f"{place}.{key}", v) for key, v in value.given().items()})
+    return values.matrix(place, table if kind == "file" else value)
+
+
+def _policy(place: str, table: PolicyTable, values: Values, model: Model) -> Policy:
+    kind = table.the_one(place, "threshold", "never", "targets", "actions", "function", "randomized")
+    value = getattr(table, kind)
+    with located(place):
+        if kind != "threshold" and (table.to is not None or table.action is not None):
+            raise ModelError(f"has {kind} with to or action; those go with a threshold only")
+        match kind:
+            case "threshold":
+                first, to = (values.label(kind, label, model._states) for label in (value, table.to))
+                policy = Policy.threshold(first, to, action=table.action)
+            case "function":
+                policy = Policy.from_function(Formula(kind, value, values.parameters, ["found"]))
+            case "randomized":
+                policy = Policy.randomized(values.numbers(kind, value))
+            case "never":
+                policy = Policy.never()
+            case _:
+                policy = Policy.from_targets(value) if kind == "targets" else Policy.from_actions(value)
+        policy = policy if table.waits is None else policy.with_waits(values.numbers("waits", table.waits, 1))
+        first_plan(model, policy)
+    return policy
+
+
+def _fleet(
+    table: FleetTable, values: Values, model: Model, policies: dict[str, Policy]
+) -> tuple[Fleet, dict[str, Any]]:
+    with located("fleet"):
+        groups = [_units(table, values, model, policies, "")] if table.inventory is not None or not table.units else []
+        for other in table.units:
+            path = values.folder / other.study
+            study = _load(other.study if other.study in packaged.names() and not path.is_file() else path, {}, False)
+            groups.append(_units(other, values, study.model, study.policies, study.about.title))
+        limits = {name: values.number(name, getattr(table, name)) for name in ("crews", "budget", "waiting_cost")}
+        options = {name: values.numbers(name, getattr(table, name), 1) for name in ("periods", "budgets")}
+        fleet = Fleet(
+            groups, carry_over=table.carry_over, **{k: None if v == math.inf else v for k, v in limits.items()}
+        )
+    return fleet, {name: value for name, value in (options | {"rules": table.rules}).items() if value is not None}
+
+
+def _units(table: UnitsTable, values: Values, model: Model, policies: dict[str, Policy], name: str) -> Units:
+    if table.policy not in (None, "optimal", *policies):
+        raise unknown("policy", "policy", table.policy, ["optimal", *policies])
+    inventory = values.by_state("inventory", table.inventory, model._states)
+    confusion = values.matrix("confusion", table.confusion)
+    return Units(model, inventory, policy=policies.get(table.policy or ""), confusion=confusion, name=name)

@@ -1,0 +1,49 @@
+"""The study file that a fit writes."""
+
+import json
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from simmaint.data.schema import FORMAT
+from simmaint.reports.reportable import About
+from simmaint.results.base import printable
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def study_template(matrix: pd.DataFrame, about: About, notes: Iterable[str]) -> str:
+    labels = matrix.index.tolist()
+    rows = "\n".join(f"  [{', '.join(f'{chance:.10g}' for chance in row)}]," for row in matrix.to_numpy())
+    comments = "\n".join(f"# {line}" for note in notes for line in textwrap.wrap(printable(note), 100))
+    return f"""{comments}
+format = {FORMAT}
+name = "Fitted deterioration"
+period = {_toml(about.period)}
+currency = ""
+
+[parameters]       # fill these in
+wear_cost = nan    # the extra cost per period for each step below the best state
+replacement = nan  # the cost of restoring the best state
+
+[model]
+timing = "inspect_first"
+states = {_toml(labels)}
+operating_cost = "wear_cost * state"  # or a list, best state first; inf forces a repair
+actions = [{{ name = "replace", cost = "replacement", to = {_toml(labels[0])} }}]
+
+[model.deterioration]
+matrix = [
+{rows}
+]
+
+[objective]
+average = true     # or rate = 0.04
+
+[policies]
+"replace when worst" = {{ threshold = {_toml(labels[-1])} }}
+"""
