@@ -1,0 +1,265 @@
+"""The commands. Each hands its arguments to a session, calls one public function, and delivers the result."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer, echo
+
+import simmaint as sm
+from simmaint.cli import options as opt
+from simmaint.cli.session import session
+from simmaint.errors import ModelError, unknown
+
+app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        echo(f"simmaint {sm.__version__}")
+        raise Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Simulate maintenance policies, and hold them against the exact optimum. Try: simmaint compare bus"""
+
+
+@app.command()
+def solve(
+    study: opt.StudyName,
+    method: Annotated[str, Option(metavar="NAME", help="Or value_iteration, or linear_program.")] = "policy_iteration",
+    bang_bang: Annotated[bool, Option("--bang-bang", help="Search only keeping and full renewal.")] = False,
+    conditions: Annotated[bool, Option("--conditions", help="Check the paper's conditions instead.")] = False,
+    set_: opt.Set = None,
+    json: opt.Json = False,
+    report: opt.Report = None,
+    csv: opt.Csv = None,
+) -> None:
+    """Find the optimal policy and its exact cost."""
+    with session(locals()) as run:
+        loaded, how = run.load(), run.arguments["method"].replace("-", "_")
+        if conditions:
+            run.deliver(sm.check_conditions(loaded.model, loaded.criterion))
+        else:
+            run.deliver(sm.solve(loaded.model, loaded.criterion, method=how, bang_bang=bang_bang))
+
+
+@app.command()
+def simulate(
+    study: opt.StudyName,
+    policy: Annotated[str, Option(metavar="NAME", help="One of the study's policies.")] = "optimal",
+    threshold: Annotated[str | None, Option(metavar="STATE", help="Or: replace from this state on.")] = None,
+    set_: opt.Set = None,
+    seed: opt.Seed = None,
+    start: opt.Start = None,
+    replications: opt.Replications = None,
+    horizon: opt.Horizon = None,
+    warmup: opt.Warmup = None,
+    precision: opt.Precision = None,
+    max_periods: opt.MaxPeriods = None,
+    confidence: opt.Confidence = None,
+    variance_reduction: opt.Reduction = None,
+    engine: opt.Engine = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    json: opt.Json = False,
+    report: opt.Report = None,
+    csv: opt.Csv = None,
+) -> None:
+    """Estimate one policy's cost, with an interval."""
+    with session(locals()) as run:
+        loaded = run.load()
+        if policy not in ("optimal", *loaded.policies):
+            raise unknown("--policy", "policy", policy, ["optimal", *loaded.policies])
+        if threshold is not None and policy != "optimal":
+            raise ModelError("--threshold: was given with --policy; give one of them")
+        chosen = loaded.policies.get(policy) if threshold is None else sm.Policy.threshold(threshold)
+        chosen = chosen or sm.solve(loaded.model, loaded.criterion).policy
+        run.deliver(sm.simulate(loaded.model, chosen, loaded.criterion, **run.keywords()))
+
+
+@app.command()
+def compare(
+    study: opt.StudyName,
+    simultaneous: Annotated[bool, Option("--simultaneous", help="Intervals that all hold together.")] = False,
+    set_: opt.Set = None,
+    seed: opt.Seed = None,
+    start: opt.Start = None,
+    replications: opt.Replications = None,
+    horizon: opt.Horizon = None,
+    warmup: opt.Warmup = None,
+    precision: opt.Precision = None,
+    max_periods: opt.MaxPeriods = None,
+    confidence: opt.Confidence = None,
+    variance_reduction: opt.Reduction = None,
+    engine: opt.Engine = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    json: opt.Json = False,
+    report: opt.Report = None,
+    csv: opt.Csv = None,
+) -> None:
+    """Hold the study's policies against the optimum."""
+    with session(locals()) as run:
+        loaded = run.load()
+        keywords = run.keywords() | {"current": loaded.current, "simultaneous": simultaneous}
+        run.deliver(sm.compare(loaded.model, loaded.policies, loaded.criterion, **keywords))
+
+
+@app.command()
+def verify(
+    study: opt.StudyName,
+    claimed: Annotated[str | None, Option(metavar="STATE", help="Or 'never'. By default, the exact threshold.")] = None,
+    to: Annotated[str | None, Option(metavar="STATE", help="Search rules that repair to this state.")] = None,
+    action: Annotated[str | None, Option(metavar="NAME", help="Search rules that take this action.")] = None,
+    set_: opt.Set = None,
+    seed: opt.Seed = None,
+    start: opt.Start = None,
+    precision: Annotated[float | None, Option(help="A loss of this share of the cost does not matter.")] = None,
+    max_periods: opt.MaxPeriods = None,
+    confidence: opt.Confidence = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    json: opt.Json = False,
+    report: opt.Report = None,
+    csv: opt.Csv = None,
+) -> None:
+    """Test a threshold by simulation alone."""
+    with session(locals()) as run:
+        loaded = run.load()
+        run.deliver(
+            sm.verify_threshold(loaded.model, loaded.criterion, claimed, to=to, action=action, **run.keywords())
+        )
+
+
+@app.command()
+def sweep(
+    study: opt.StudyName,
+    vary: Annotated[list[str], Option(metavar="NAME=VALUES", help="Such as gamma=5,10,20 or gamma=5:20:4.")],
+    task: Annotated[str, Option(metavar="NAME", help="Or compare, or verify.")] = "solve",
+    folder: Annotated[str | None, Option(metavar="PATH", help="Store each point there, and resume from it.")] = None,
+    set_: opt.Set = None,
+    seed: opt.Seed = None,
+    precision: opt.Precision = None,
+    max_periods: opt.MaxPeriods = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    json: opt.Json = False,
+    report: opt.Report = None,
+    csv: opt.Csv = None,
+) -> None:
+    """Solve, compare or verify over a grid of parameters."""
+    with session(locals()) as run:
+        from simmaint.studies.sweep import run_sweep
+
+        grid = {name: opt.numbers("--vary", text) for name, text in opt.assignments("--vary", vary).items()}
+        loaded, keywords = run.load(), run.keywords(from_study=False)
+        where = [keywords.pop(name, None) for name in ("rng", "workers", "executor")]
+        run.deliver(run_sweep(loaded, grid, task, None, None, folder, where[0], where[1], where[2], keywords))
+
+
+@app.command()
+def fleet(
+    study: opt.StudyName,
+    rule: Annotated[
+        list[str] | None, Option(metavar="NAME", help="first_come, worst_first or greatest_saving.")
+    ] = None,
+    budgets: Annotated[str | None, Option(metavar="VALUES", help="Other budgets to try, such as 2000,4000.")] = None,
+    periods: Annotated[int | None, Option(help="The length of the plan that is reported.")] = None,
+    set_: opt.Set = None,
+    seed: opt.Seed = None,
+    replications: opt.Replications = None,
+    horizon: opt.Horizon = None,
+    warmup: opt.Warmup = None,
+    confidence: opt.Confidence = None,
+    json: opt.Json = False,
+    report: opt.Report = None,
+    csv: opt.Csv = None,
+) -> None:
+    """Simulate units that share crews and a budget."""
+    with session(locals()) as run:
+        loaded = run.load()
+        given = {"rules": rule or None, "budgets": budgets and opt.numbers("--budgets", budgets), "periods": periods}
+        keywords = loaded.fleet_options | {name: value for name, value in given.items() if value is not None}
+        run.deliver(sm.simulate_fleet(loaded.fleet, loaded.criterion, **keywords | run.keywords(from_study=False)))
+
+
+def _column(help: str) -> Any:
+    return Option(metavar="COLUMN", help=help)
+
+
+@app.command()
+def fit(
+    records: Annotated[str, Argument(metavar="RECORDS", help="A CSV, TSV or xlsx file.")],
+    unit: Annotated[str | None, _column("The unit's name; alone, for a column per year.")] = None,
+    time: Annotated[str | None, _column("A number or a date.")] = None,
+    state: Annotated[str | None, _column("The rating, or a measure for --edges.")] = None,
+    before: Annotated[str | None, _column("For pairs: the first rating.")] = None,
+    after: Annotated[str | None, _column("For pairs: the second rating.")] = None,
+    interval: Annotated[str | None, _column("For pairs: the time between them.")] = None,
+    increment: Annotated[str | None, _column("Or: the steps moved.")] = None,
+    repair: Annotated[str | None, _column("Marks a repair.")] = None,
+    repair_when: Annotated[
+        str, Option(metavar="WHEN", help="The repair came after that reading, or before.")
+    ] = "after",
+    states: Annotated[str | None, Option(metavar="LIST", help="Best first, such as 9,8,7; or their number.")] = None,
+    edges: Annotated[str | None, Option(metavar="LIST", help="The cuts between states of a measure.")] = None,
+    missing: Annotated[str | None, Option(metavar="LIST", help="Codes that mean no reading.")] = None,
+    period: Annotated[str | None, Option(metavar="SPAN", help="Such as year, '6 months', or a number.")] = None,
+    day_first: Annotated[bool | None, Option("--day-first/--month-first", help="For dates like 01/02/2024.")] = None,
+    form: Annotated[str | None, Option(metavar="NAME", help="triangular, one_step or increments.")] = None,
+    resamples: Annotated[int, Option(help="For the intervals.")] = 200,
+    sheet: Annotated[str | None, Option(metavar="NAME")] = None,
+    cells: Annotated[str | None, Option(metavar="RANGE")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME")] = None,
+    separator: Annotated[str | None, Option(metavar="CHARACTER")] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK")] = None,
+    out: Annotated[
+        str | None, Option(metavar="FILE.toml", help="The study to write; by default NAME-study.toml.")
+    ] = None,
+    costs: Annotated[str | None, Option(metavar="STUDY", help="Show how often each policy is optimal instead.")] = None,
+    seed: opt.Seed = None,
+    json: opt.Json = False,
+    report: opt.Report = None,
+    csv: opt.Csv = None,
+) -> None:
+    """Estimate deterioration from records, and write a study file."""
+    with session(locals()) as run:
+        own = ("records", "out", "costs", "seed", "json", "report", "csv")
+        keywords = {name: value for name, value in run.arguments.items() if name not in own and value is not None}
+        keywords |= {name: opt.labels(keywords[name]) for name in ("states", "missing") if name in keywords}
+        keywords |= {"states": keywords["states"][0]} if len(keywords.get("states", ())) == 1 else {}
+        keywords |= {"edges": opt.numbers("--edges", edges)} if edges else {}
+        if out and Path(out).exists():
+            raise ModelError(f"--out: {out} exists, and may hold your costs; choose another name")
+        run.study = sm.load(costs) if costs else None
+        fitted = sm.fit(records, rng=seed, **keywords)
+        run.deliver(sm.decide(fitted, run.study.model, run.study.criterion, run.study.policies) if costs else fitted)
+        target = Path(out or f"{Path(records).stem}-study.toml")
+        if out or not costs:
+            kept = f"{target} exists and was left as it is; use --out for a new study file."
+            run.tell(kept if target.exists() else f"Study: {fitted.to_study(target)} (fill in its costs)")
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to copy out.")] = None,
+    file: Annotated[str | None, Argument(metavar="[FILE]", help="NAME.toml by default; - prints it.")] = None,
+) -> None:
+    """List the packaged examples, or copy one out to edit."""
+    with session(locals()):
+        import tomllib
+
+        from simmaint.data import packaged
+        from simmaint.results.files import write_text
+
+        if name is None:
+            for example in packaged.names():
+                echo(f"{example:14}{tomllib.loads(packaged.text(example))['name']}")
+            return
+        text, target = packaged.text(name), Path(file or f"{name}.toml")
+        if target.exists():
+            raise ModelError(f"{target}: exists already; name another file")
+        echo(text if file == "-" else f"Study: {write_text(target, text)}")

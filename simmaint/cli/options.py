@@ -1,0 +1,59 @@
+"""The arguments that commands share, and how their text is read."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from simmaint.errors import ModelError, shown
+
+StudyName = Annotated[str, Argument(metavar="STUDY", help="A TOML file, or the name of an example.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
+Json = Annotated[bool, Option("--json", help="Print the whole result as JSON.")]
+Report = Annotated[str | None, Option(metavar="FILE.html", help="Write a report.")]
+Csv = Annotated[str | None, Option(metavar="FILE.csv", help="Write the main table.")]
+Seed = Annotated[int | None, Option(help="Fix the random numbers.")]
+Start = Annotated[str | None, Option(metavar="STATE", help="The state at time 0.")]
+Replications = Annotated[float | None, Option(metavar="N", help="Independent runs.")]
+Horizon = Annotated[float | None, Option(metavar="N", help="Periods counted in each run.")]
+Warmup = Annotated[float | None, Option(metavar="N", help="Periods dropped first, for average cost.")]
+Precision = Annotated[float | None, Option(help="Run until the half-width is this share of the cost.")]
+MaxPeriods = Annotated[float | None, Option(metavar="N", help="The cap on the work.")]
+Confidence = Annotated[float | None, Option(help="The level of intervals; 0.95 by default.")]
+Reduction = Annotated[str | None, Option(metavar="KIND", help="conditional, control or exact.")]
+Engine = Annotated[str | None, Option(metavar="NAME", help="compiled or simpy.")]
+Workers = Annotated[int | None, Option(help="Cores to use; all by default.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+
+SIMULATION = (
+    *("start", "replications", "horizon", "warmup", "precision", "max_periods"),
+    *("confidence", "variance_reduction", "engine", "workers"),
+)
+
+
+def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts or ()]
+    for name, equals, value in pairs:
+        if not name.strip() or not value.strip():
+            raise ModelError(f"{option}: got {shown(name + equals + value)}; write NAME=VALUE")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def numbers(option: str, text: str) -> list[Any]:
+    """Numbers between commas, or FIRST:LAST:COUNT for evenly spaced ones."""
+    try:
+        values = [float(part) for part in text.split(":" if ":" in text else ",")]
+        if ":" in text:
+            first, last, count = values
+            if not (2 <= count <= 1e6 and count.is_integer()):
+                raise ValueError
+            values = [float(f"{first + (last - first) * step / (count - 1):.12g}") for step in range(int(count))]
+    except ValueError:
+        raise ModelError(f"{option}: got {shown(text)}; write numbers such as 5,10,20, or FIRST:LAST:COUNT") from None
+    return [int(value) if value.is_integer() else value for value in values]
+
+
+def labels(text: str) -> list[Any]:
+    """Names between commas, of which whole numbers are numbers."""
+    from simmaint.data.cells import label
+
+    return [label(part.strip()) for part in text.split(",")]

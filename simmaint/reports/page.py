@@ -1,0 +1,34 @@
+"""A result as one self-contained HTML page."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from simmaint.reports import stories
+from simmaint.reports.comparison_story import comparison_story
+from simmaint.reports.parts import Story
+from simmaint.reports.reportable import About, Reportable
+
+_STORIES: dict[str, Callable[[Any], Story]] = {
+    "comparison": comparison_story,
+    "verification": stories.verification_story,
+    "fit": stories.fit_story,
+    "sweep": stories.sweep_story,
+    "fleet": stories.fleet_story,
+}
+
+
+def render(result: Any, about: About) -> str:
+    described: Any = result
+    if isinstance(result, Reportable):
+        described = replace(described, about=about)
+    story = _STORIES.get(result._kind, stories.plain_story)(described)
+    facts = {"Model": about.model, **story.facts, "Version": f"simmaint {about.version}"}
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
+    return template.render(story=story, about=about, facts=facts, warnings=[*result.warnings, *story.warnings])

@@ -1,0 +1,34 @@
+"""Plots of results. Each takes an optional matplotlib `ax` and returns it, and none changes a global style."""
+
+from simmaint.reports.plots.comparisons import (
+    condition_over_time,
+    cost_distribution,
+    cost_split,
+    gaps,
+    policy_map,
+    threshold_curve,
+)
+from simmaint.reports.plots.fits import fit_check, staying_chances
+from simmaint.reports.plots.fleets import budget_curve, fleet_conditions, fleet_costs, fleet_series
+from simmaint.reports.plots.runs import convergence, exceedance, sample_path
+from simmaint.reports.plots.thresholds import sweep, verification
+
+__all__ = [
+    "budget_curve",
+    "condition_over_time",
+    "convergence",
+    "cost_distribution",
+    "cost_split",
+    "exceedance",
+    "fit_check",
+    "fleet_conditions",
+    "fleet_costs",
+    "fleet_series",
+    "gaps",
+    "policy_map",
+    "sample_path",
+    "staying_chances",
+    "sweep",
+    "threshold_curve",
+    "verification",
+]

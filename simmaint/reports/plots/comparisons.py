@@ -1,0 +1,142 @@
+"""Plots of a comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from simmaint.errors import ModelError, unknown
+from simmaint.reports.plots import style
+from simmaint.results.digits import percent
+
+if TYPE_CHECKING:
+    from simmaint.studies.comparison import Comparison
+
+_NAMED_STEPS = 6
+_OTHER_REPAIRS = "other repairs"
+
+
+def ranked(comparison: Comparison) -> list[str]:
+    """The policies from the cheapest to the dearest, the optimum first."""
+    return list(comparison.table["exact_gap"].sort_values(kind="stable").index)
+
+
+def gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each policy's simulated cost above the optimum, with its interval and the exact gap."""
+    table = comparison.table.loc[ranked(comparison)[1:]]
+    ax = style.prepared(
+        ax, f"{style.cost_words(comparison.about, comparison.discount)} above the optimum", "policy", len(table) or 1
+    )
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    style.intervals(ax, table, "gap", "gap_low", "gap_high", f"simulated, {percent(comparison.confidence)} interval")
+    ax.plot(
+        table["exact_gap"], range(len(table)), "|", color=style.RED, markersize=16, markeredgewidth=1.6, label="exact"
+    )
+    style.legend(ax)
+    return ax
+
+
+def threshold_curve(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Exact cost against threshold, with the simulated band. Costs far above the best run off the top."""
+    details = comparison.details.value
+    curve, optimal = details.curve, comparison.table["exact"].iloc[0]
+    if curve.empty:
+        raise ModelError("threshold_curve: the model allows no threshold rule that renews the unit")
+    ax = style.prepared(ax, "first state repaired", style.cost_words(comparison.about, comparison.discount))
+    band, best = curve.dropna(), curve["exact"].idxmin()
+    ax.fill_between(band.index, band["low"], band["high"], color=style.SKY, alpha=0.35, linewidth=0)
+    errors = [band["mean"] - band["low"], band["high"] - band["mean"]]
+    label = f"simulated, {percent(comparison.confidence)} band"
+    ax.errorbar(
+        band.index, band["mean"], errors, fmt="o", color=style.BLUE, markersize=4, markerfacecolor="white", label=label
+    )
+    ax.plot(curve.index, curve["exact"], color=style.INK, linewidth=1.3, label="exact")
+    ax.plot([best], [curve["exact"].min()], "*", color=style.RED, markersize=13, label="best threshold", zorder=5)
+    if optimal < curve["exact"].min() - 1e-7 * abs(optimal):
+        ax.axhline(optimal, color=style.GREEN, linestyle="--", label="optimum")
+    top = optimal + max(4 * (curve["exact"].median() - optimal), 0.5 * abs(optimal))
+    if curve["exact"].max() > top > optimal:
+        ax.set_ylim(min(optimal, band["low"].min()) - 0.06 * (top - optimal), top)
+    style.name_states(ax.xaxis, details.labels)
+    style.legend(ax)
+    return ax
+
+
+def policy_map(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """What each policy does in each state."""
+    details, names = comparison.details.value, ranked(comparison)
+    steps = details.steps.assign(width=lambda runs: runs["last"] - runs["first"] + 1)
+    repairs = list(
+        steps[steps["step"] != "keep"].groupby("step", sort=False)["width"].sum().sort_values(ascending=False).index
+    )
+    named = (
+        repairs if len(repairs) <= _NAMED_STEPS else [step for step in repairs if not step.startswith("repair to")][:5]
+    )
+    steps["kind"] = steps["step"].where(steps["step"].isin(["keep", *named]), _OTHER_REPAIRS)
+    ax = style.prepared(ax, "state found", "policy", len(names))
+    for index, kind in enumerate(["keep", *named, _OTHER_REPAIRS], -1):
+        runs = steps[steps["kind"] == kind]
+        if len(runs):
+            look = (
+                {"color": style.GREY}
+                if index < 0
+                else {"color": style.COLOURS[index % 6], "hatch": style.HATCHES[index % 6]}
+            )
+            rows = [names.index(name) for name in runs["policy"]]
+            ax.barh(rows, runs["width"], 0.7, runs["first"] - 0.5, linewidth=0, label=style.text(kind, 30), **look)
+    ax.set_xlim(-0.5, steps["last"].max() + 0.5)
+    ax.grid(False)
+    style.name_rows(ax, names)
+    style.name_states(ax.xaxis, details.labels)
+    style.legend(ax)
+    return ax
+
+
+def cost_split(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each policy's exact cost, as operating and repair."""
+    table = comparison.table.loc[ranked(comparison)]
+    ax = style.prepared(ax, style.cost_words(comparison.about, comparison.discount), "policy", len(table))
+    operating, repair = table["exact_operating"], table["exact_repair"]
+    ax.barh(range(len(table)), operating, 0.7, color=style.BLUE, label="operating")
+    beside = np.where(operating * repair > 0, operating, 0)  # revenue and cost go to opposite sides of 0
+    ax.barh(range(len(table)), repair, 0.7, beside, color=style.ORANGE, hatch="////", linewidth=0, label="repair")
+    style.name_rows(ax, list(table.index))
+    style.legend(ax)
+    return ax
+
+
+def cost_distribution(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """The spread of one unit's total cost over a planning horizon, by policy."""
+    details, about = comparison.details.value, comparison.about
+    table = details.spread.loc[ranked(comparison)]
+    kind, rows = "total" if comparison.discount == 1 else "discounted", range(len(table))
+    ax = style.prepared(
+        ax, f"{kind} cost over {details.horizon} {about.periods}{style.in_currency(about)}", "policy", len(table)
+    )
+    ax.hlines(rows, table["p5"], table["p95"], color=style.BLUE, linewidth=1.2, label="9 in 10 runs")
+    ax.hlines(rows, table["p25"], table["p75"], color=style.SKY, linewidth=9, label="half of the runs")
+    ax.plot(table["median"], rows, "|", color=style.INK, markersize=13, markeredgewidth=2, label="median")
+    style.name_rows(ax, list(table.index))
+    style.legend(ax)
+    return ax
+
+
+def condition_over_time(
+    comparison: Comparison, ax: Axes | None = None, *, policies: Sequence[str] | None = None
+) -> Axes:
+    """The mean state, with a band for four in five units. By default for the optimum and the current policy."""
+    details, names = comparison.details.value, list(comparison.table.index)
+    ax = style.prepared(ax, comparison.about.period, "state (best at the top)")
+    for index, name in enumerate(policies or filter(None, [names[0], comparison.current])):
+        if name not in names:
+            raise unknown("policies", "policy", name, names)
+        rows, look = details.condition[details.condition["policy"] == name], style.line(index)
+        ax.fill_between(rows["period"], rows["p10"], rows["p90"], color=look["color"], alpha=0.16, linewidth=0)
+        ax.plot(rows["period"], rows["mean"], label=style.text(name, 30), **look)
+    ax.yaxis.set_inverted(True)
+    style.name_states(ax.yaxis, details.labels)
+    style.legend(ax)
+    return ax

@@ -1,0 +1,164 @@
+"""The reports of a verification, a fit, a sweep and a fleet, and a plain one for any other result."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from simmaint.model.criteria import criterion_for
+from simmaint.reports import plots
+from simmaint.reports.parts import Picture, Section, Story
+from simmaint.reports.plots.style import cost_words
+from simmaint.results.base import Result
+from simmaint.results.digits import figure, percent
+
+if TYPE_CHECKING:
+    from simmaint.data.fitting import Fit
+    from simmaint.studies.fleet import FleetResult
+    from simmaint.studies.sweep import Sweep
+    from simmaint.studies.verification import Verification
+
+_MOST_ROWS = 200
+_MOST_COLUMNS = 12
+
+
+def _table_section(heading: str, table: pd.DataFrame, *text: str) -> Section:
+    cut = [f"The first {_MOST_ROWS} of {len(table):,} rows; the JSON has them all."] * (len(table) > _MOST_ROWS)
+    return Section(heading, [*text, *cut], None if table.empty else table.head(_MOST_ROWS), prose=["error"])
+
+
+def plain_story(result: Result) -> Story:
+    headline, *lead = result.summary().splitlines()
+    return Story(
+        result._kind.replace("_", " ").capitalize(), headline, lead, [_table_section("Figures", result._display())]
+    )
+
+
+def verification_story(check: Verification) -> Story:
+    caption = "A threshold is ruled out when its interval lies clear of 0."
+    sections = [
+        Section(
+            "Cost above the best threshold",
+            pictures=[Picture.of(caption, plots.verification, check, rows=len(check.near(4)))],
+        ),
+        _table_section(
+            "The thresholds near the claim",
+            check._display(),
+            f"Figures are {cost_words(check.about, check.discount)} from state {check.start}. Clear losers were "
+            "dropped early, so their intervals are wider.",
+        ),
+    ]
+    facts = {"Criterion": str(criterion_for(check.discount)), "Method": check.method}
+    facts |= {"Periods simulated": f"{check.periods:,}", "Seed": str(check.seed)}
+    lead = [check.finding(), f"Searched: {check.searched}.", check.aside()]
+    return Story("Threshold verification", check.summary().partition(". ")[0] + ".", lead, sections, facts)
+
+
+def fit_story(fitted: Fit) -> Story:
+    period, size = fitted.about.period, len(fitted.matrix)
+    matrix = fitted.to_pandas().map(lambda chance: figure(chance, 1e-3) if chance else "")
+    caption = "If the points drift from the line, wear depends on more than the present state."
+    sections = [
+        Section(
+            "How fast units wear",
+            table=fitted._display().head(_MOST_ROWS),
+            pictures=[]
+            if fitted.form == "increments"
+            else [Picture.of("Intervals come from resampling whole units.", plots.staying_chances, fitted)],
+        ),
+        Section("Observed against predicted", pictures=[Picture.of(caption, plots.fit_check, fitted)]),
+        Section(
+            "The transition matrix",
+            [
+                f"The chance of each state after one {period}, by the state now."
+                if size <= _MOST_COLUMNS
+                else "It is too wide to print; the study file and the JSON have it."
+            ],
+            matrix if size <= _MOST_COLUMNS else None,
+        ),
+    ]
+    facts = {"Method": fitted.method, "Log-likelihood": f"{fitted.log_likelihood:,.2f}", "Seed": str(fitted.seed)}
+    return Story(
+        "Fit to inspection records",
+        f"Deterioration over {size} states, per {period}.",
+        fitted.account(),
+        sections,
+        facts,
+    )
+
+
+def sweep_story(result: Sweep) -> Story:
+    table = result.to_pandas()
+    captions = {
+        "threshold": "Points where the optimum is no threshold are left out.",
+        "cost": "Exact cost from the start state.",
+    }
+    sections = [
+        Section(f"{name.capitalize()} against the parameters", pictures=[Picture.of(caption, plots.sweep, table, name)])
+        for name, caption in captions.items()
+        if table[f"result_{name}" if name in result.parameters else name].notna().any()
+    ]
+    return Story(
+        "Parameter sweep",
+        result.summary(),
+        [],
+        [*sections, _table_section("Every point", result._display())],
+        {"Seed": str(result.seed)},
+    )
+
+
+def fleet_story(result: FleetResult) -> Story:
+    about, best = result.about, result.table.loc[result.best]
+    cost, low, high = (
+        about.money(figure(value, (best.high - best.low) / 2)) for value in (best["mean"], best.low, best.high)
+    )
+    basis = f"per {about.period}" if result.discount == 1 else "in present value"
+    rivals = [str(name) for name, row in result.table.iterrows() if name != result.best and row.gap_low <= 0]
+    lead = [
+        f"The fleet of {result.units:,} then costs {cost} {basis} ({percent(result.confidence)} interval: {low} to {high}).",
+        result.bound_in_words(),
+        *[f"These runs do not show it to be cheaper than {', '.join(rivals)}."] * bool(rivals),
+    ]
+    band = "Each rule's mean; four in five runs lie within its band."
+    series = {"Spending": "spending", "Backlog": "backlog", "Availability": "availability", "Crew use": "crews_busy"}
+    budgets = (
+        []
+        if result.budgets.empty
+        else [
+            Picture.of("The whole future's cost under the cheapest rule.", plots.budget_curve, result, "cost"),
+            Picture.of(
+                f"Mean condition over the first {result.plan_periods} {about.periods}.",
+                plots.budget_curve,
+                result,
+                "condition",
+            ),
+        ]
+    )
+    sections = [
+        Section(
+            "The rules",
+            [
+                f"The first two columns are {cost_words(about, result.discount)}. The others are means over the first {result.plan_periods} {about.periods}."
+            ],
+            result._display(),
+            [
+                Picture.of(
+                    "The bound needs the limits to hold only on average.",
+                    plots.fleet_costs,
+                    result,
+                    rows=len(result.table),
+                )
+            ],
+        ),
+        Section("How much is needed", pictures=budgets),
+        Section(
+            "Condition", pictures=[Picture.of(f"Under {result.best}; darker is worse.", plots.fleet_conditions, result)]
+        ),
+        *(
+            Section(heading, pictures=[Picture.of(band, plots.fleet_series, result, measure)])
+            for heading, measure in series.items()
+        ),
+    ]
+    facts = {"Criterion": str(criterion_for(result.discount)), "Method": result.method, "Seed": str(result.seed)}
+    return Story("Fleet plan", f"Cheapest order of repairs: {result.best}.", lead, sections, facts)

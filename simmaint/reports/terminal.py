@@ -1,0 +1,49 @@
+"""Results in a terminal. Users' names go in as plain text, never as markup."""
+
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from simmaint.results.base import Result, printable
+
+_MOST_ROWS = 40
+_UNLIMITED = 10_000
+_WIDEST = 48
+_PROSE = ("action", "error", "note", "fails in")
+
+
+def show(result: Result, title: str = "") -> None:
+    console = Console(highlight=False)
+    if title:
+        console.print(Text(printable(title), "bold"), soft_wrap=True)
+    console.print(Text(printable(result.summary())), soft_wrap=True)
+    frame = result._display()
+    if frame.empty:
+        return
+    frame = frame.reset_index(allow_duplicates=True) if frame.index.name else frame
+    rows = [[printable(str(cell)) for cell in row] for row in [frame.columns, *frame.to_numpy(object)]]
+    if len(frame) > _MOST_ROWS:
+        rows[_MOST_ROWS // 2 : -5] = [["..."] * frame.shape[1]]
+    for columns in _fitting(rows, console.width if console.is_terminal else _UNLIMITED):
+        table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
+        for column in columns:
+            side: Any = "left" if column == 0 or rows[0][column] in _PROSE else "right"
+            table.add_column(Text(rows[0][column]), justify=side, max_width=_WIDEST, overflow="fold")
+        for row in rows[1:]:
+            table.add_row(*(Text(row[column]) for column in columns))
+        Console(highlight=False, width=_UNLIMITED).print("", table)
+    console.print(f"{len(frame):,} rows in all; --json prints every one.\n" * (len(frame) > _MOST_ROWS))
+
+
+def _fitting(rows: list[list[str]], width: int) -> list[list[int]]:
+    """The columns in groups that fit the width, each led by the names: no number is ever cut short."""
+    widths = [min(max(map(len, column)), _WIDEST) + 2 for column in zip(*rows, strict=True)]
+    groups = [[0]]
+    for column in range(1, len(widths)):
+        if len(groups[-1]) > 1 and sum(widths[one] for one in [*groups[-1], column]) > width:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups

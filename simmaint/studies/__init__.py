@@ -1,0 +1,1 @@
+"""What users call: simulate, compare, verify, sweep and the rest."""

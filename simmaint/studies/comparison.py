@@ -1,0 +1,213 @@
+"""Policies side by side: simulated on common random numbers, and held against their exact costs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from simmaint.errors import ModelError, announce, collecting, located, unknown
+from simmaint.exact.evaluation import Evaluation, evaluate_from
+from simmaint.exact.solver import solve
+from simmaint.model.criteria import Criterion, as_code, criterion_for
+from simmaint.model.model import Model
+from simmaint.model.policy import Policy, named_policies
+from simmaint.reports.reportable import About, Reportable
+from simmaint.results.codec import Deferred
+from simmaint.results.digits import figure, percent, span
+from simmaint.stats.intervals import interval
+from simmaint.studies.details import Details, details_of
+from simmaint.studies.estimate import method_in_words
+from simmaint.studies.experiment import Arm, Experiment, conduct
+from simmaint.studies.pairs import Pair
+from simmaint.studies.settings import Keywords, Settings
+
+OPTIMAL = "optimal"
+FIXED_INTERVAL = "best fixed interval"
+FALSE_ALARM = 0.001  # the chance that an honest comparison flags any policy at all
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Reportable, kind="comparison"):
+    """What `compare` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By policy, with the optimum as "optimal". ``exact`` stands beside ``mean``, ``low``, ``high`` and
+        ``std_error``; ``gap``, ``gap_low`` and ``gap_high`` are the simulated cost above the optimum, and
+        ``exact_gap`` the exact one; ``operating`` and ``repair`` split the mean, and ``exact_operating`` and
+        ``exact_repair`` the exact cost; ``flagged`` marks an exact cost that chance cannot square with its estimate.
+    agrees : bool or None
+        Whether no policy is flagged. None if the estimates used exact values, and so check nothing.
+    """
+
+    table: pd.DataFrame
+    discount: float
+    start: Any
+    current: str | None
+    agrees: bool | None
+    confidence: float
+    simultaneous: bool
+    method: str
+    periods: int
+    seed: int
+    warnings: tuple[str, ...]
+    about: About
+    details: Deferred[Details]
+
+    def check_in_words(self) -> str:
+        if self.agrees is None:
+            return "The estimates used the exact values, so they are no check on them."
+        if self.agrees:
+            return "Every exact cost agrees with its independent simulated estimate."
+        return "FLAG: an exact cost lies further from its estimate than chance allows."
+
+    def summary(self) -> str:
+        together = "simultaneous " * self.simultaneous
+        return (
+            f"Optimal policy: {self.table.loc[OPTIMAL, 'rule']}\n"
+            f"{str(criterion_for(self.discount)).capitalize()} from state {self.start}, with {together}"
+            f"{percent(self.confidence)} intervals; gap is the cost above the optimum.\n{self.check_in_words()}\n"
+            f"Method: {self.method}; {self.periods:,} periods; seed {self.seed}."
+        )
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def _display(self) -> pd.DataFrame:
+        rows = {}
+        for name, row in self.table.iterrows():
+            error, gap_error = (row.high - row.low) / 2, (row.gap_high - row.gap_low) / 2
+            rows[name] = {
+                "exact": figure(row.exact, error),
+                "simulated": figure(row["mean"], error) + " FLAG" * row.flagged,
+                "interval": span(row.low, row.high),
+                "gap": figure(row.gap, gap_error) if name != OPTIMAL else "",
+                "gap interval": span(row.gap_low, row.gap_high) if name != OPTIMAL else "",
+                "operating": figure(row.operating, error),
+                "repair": figure(row.repair, error),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+
+
+def compare(
+    model: Model,
+    policies: Mapping[str, Policy] | Iterable[Policy],
+    criterion: Criterion,
+    *,
+    current: str | None = None,
+    simultaneous: bool = False,
+    simulated_model: Model | None = None,
+    **keywords: Unpack[Keywords],
+) -> Comparison:
+    """The optimum and the given policies, each with its exact cost, its simulated cost and its gap.
+
+    Parameters
+    ----------
+    model : Model
+    policies : dict or list of Policy
+        The optimum is added as "optimal", and where inspections can wait, the "best fixed interval".
+    criterion : Discounted or Average
+    current : str, optional
+        The policy in use today, against which the report states the saving. The first by default.
+    simultaneous : bool
+        Widen the intervals so that all those for costs hold together, and all those for gaps.
+    simulated_model : Model, optional
+        Simulate this model instead, to see how the policies fare if `model` is wrong.
+    **keywords
+        As for `simulate`. The precision applies to each policy's cost.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> model = sm.examples.bruns("a3")
+    >>> comparison = sm.compare(model, {"today": sm.Policy.threshold(10)}, sm.Discounted(0.9), rng=1)
+    >>> comparison.agrees, bool(comparison.table.loc["today", "gap_low"] > 0)
+    (True, True)
+    """
+    settings, given = Settings.of(keywords), named_policies(policies)
+    if current is not None and current not in given:
+        raise unknown("current", "policy", current, list(given))
+    current = current or next(iter(given), None)
+    with collecting() as doubts:
+        named = _with_optimum(model, given, criterion)
+        start, exact = model._start(settings.start), {}
+        for name, policy in named.items():
+            with located(f"policy {name!r}"):
+                exact[name] = evaluate_from(model, policy, criterion, start)
+    risk = (1 - settings.confidence) / (len(named) if simultaneous else 1)
+
+    def run(experiment: Experiment) -> tuple[Experiment, list[Pair], list[str]]:
+        pairs = [Pair(arm, experiment.arms[0]) for arm in experiment.arms]
+        return (experiment, pairs, experiment.run_to_precision(lambda: (d for pair in pairs for d in pair.doubts())))
+
+    experiment, pairs, shortfall = conduct(simulated_model or model, named, criterion.discount, settings, run)
+    rows = {pair.arm.name: _row(pair, exact[pair.arm.name], start, risk, len(named)) for pair in pairs}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
+    table.insert(len(table.columns) - 1, "exact_gap", (table["exact"] - table.loc[OPTIMAL, "exact"]).clip(lower=0))
+    design = experiment.design
+    doubts += design.doubts + shortfall
+    for pair in pairs:
+        doubts += pair.arm.doubts(pair.arm.interval(1 - risk)) + pair.doubts()
+    doubts += [_flag_in_words(name, row) for name, row in table[table["flagged"]].iterrows()]
+    call = settings.call("compare", "model", "policies", as_code(criterion), simultaneous=simultaneous or None)
+    return Comparison(
+        table=table,
+        discount=criterion.discount,
+        start=model._states.label(start),
+        current=current,
+        agrees=None if settings.variance_reduction == "exact" else not table["flagged"].any(),
+        confidence=settings.confidence,
+        simultaneous=simultaneous,
+        method=method_in_words(design.method, design.horizon, design.warmup, settings.variance_reduction),
+        periods=experiment.periods,
+        seed=settings.seed,
+        warnings=model.warnings + announce(doubts),
+        about=About(model=repr(model)[8:-1], command=call),
+        details=Deferred(partial(details_of, model, named, criterion, settings)),
+    )
+
+
+def _with_optimum(model: Model, given: dict[str, Policy], criterion: Criterion) -> dict[str, Policy]:
+    solution = solve(model, criterion)
+    fixed = {FIXED_INTERVAL: solution.fixed_interval.policy} if solution.fixed_interval else {}
+    for name in given.keys() & {OPTIMAL, *fixed}:
+        raise ModelError(f"policies: the name {name!r} is taken by the row that compare adds; choose another")
+    return {OPTIMAL: solution.policy} | given | fixed
+
+
+def _row(pair: Pair, exact: Evaluation, start: int, risk: float, count: int) -> dict[str, Any]:
+    arm: Arm = pair.arm
+    found, gap, parts = arm.interval(1 - risk), pair.interval(1 - risk), arm.sampler.parts().mean(axis=1)
+    slack = exact.error_bound + np.array(arm.tail)
+    plausible = interval(arm.sampler.samples(), 1 - FALSE_ALARM / count).widened(*slack)
+    return {
+        "rule": exact.rule,
+        "exact": exact.value[start],
+        "mean": found.mean,
+        "low": found.low,
+        "high": found.high,
+        "std_error": found.std_error,
+        "gap": gap.mean,
+        "gap_low": gap.low,
+        "gap_high": gap.high,
+        "operating": parts[0],
+        "repair": parts[1],
+        "exact_operating": exact.operating[start],
+        "exact_repair": exact.repair[start],
+        "flagged": not plausible.low <= exact.value[start] <= plausible.high,
+    }
+
+
+def _flag_in_words(name: str, row: pd.Series) -> str:
+    error = (row.high - row.low) / 2
+    return (
+        f"{name}: the exact cost {figure(row.exact, error)} lies further from the estimate "
+        f"{figure(row['mean'], error)} than chance allows. The simulated model differs, or the run missed rare events"
+    )

@@ -1,0 +1,208 @@
+"""The simulated cost of one policy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import pandas as pd
+
+from simmaint.errors import ModelError, announce
+from simmaint.model.arrays import Floats, Ints
+from simmaint.model.criteria import Criterion, criterion_for, discount_of
+from simmaint.model.model import Model, check_model
+from simmaint.model.policy import Policy
+from simmaint.results.base import Result
+from simmaint.results.digits import estimated, figure, percent
+from simmaint.simulation.beyond import Unit
+from simmaint.simulation.runner import Watch
+from simmaint.simulation.samplers import Replications
+from simmaint.stats.intervals import interval
+from simmaint.studies.events import Event, Narrator
+from simmaint.studies.experiment import Arm, Experiment, conduct
+from simmaint.studies.settings import Keywords, Settings
+
+USES_EXACT = "exact control variate (no independent check of the exact cost)"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimate(Result, kind="estimate"):
+    """What `simulate` returns.
+
+    Attributes
+    ----------
+    mean, low, high, std_error : float
+    operating, repair : float
+        The two parts of the mean.
+    samples : ndarray
+        Independent values whose mean is the estimate. With method "replications" they are the runs' costs
+        (beyond 2 ** 20 runs, means of several); otherwise each stands for a group of cycles, or a batch.
+    periods : int
+        All the periods simulated, with pilot runs and warm-up.
+    tail_bound : float
+        The most that the periods beyond the horizon can add. The interval includes it.
+    variance_factor : float or None
+        How many times more work the plain estimator would need for this half-width.
+    """
+
+    rule: str
+    discount: float
+    start: Any
+    mean: float
+    low: float
+    high: float
+    std_error: float
+    confidence: float
+    operating: float
+    repair: float
+    method: str
+    replications: int
+    horizon: int | None
+    warmup: int
+    tail_bound: float
+    variance_reduction: str | None
+    variance_factor: float | None
+    periods: int
+    seed: int
+    engine: str
+    warnings: tuple[str, ...]
+    samples: Floats
+
+    def summary(self) -> str:
+        half = (self.high - self.low) / 2
+        lines = [
+            f"Policy: {self.rule}",
+            f"Simulated {criterion_for(self.discount)} from state {self.start}, with its {percent(self.confidence)} "
+            f"interval: {estimated(self.mean, self.low, self.high)}",
+            f"Operating {figure(self.operating, half)}, repair {figure(self.repair, half)}.",
+            f"Method: {method_in_words(self.method, self.horizon, self.warmup, self.variance_reduction)}; "
+            f"{self.periods:,} periods; seed {self.seed}.",
+        ]
+        if self.tail_bound:
+            lines.append(f"The periods beyond the horizon add at most {self.tail_bound:.2g}.")
+        if self.variance_factor:
+            lines.append(f"The plain estimator would need {figure(self.variance_factor, digits=2)} times the work.")
+        return "\n".join(lines)
+
+    def to_pandas(self) -> pd.DataFrame:
+        names = ("mean", "low", "high", "std_error", "operating", "repair", "method", "periods", "seed")
+        return pd.DataFrame({name: [getattr(self, name)] for name in names}, index=pd.Index([self.rule], name="policy"))
+
+    def _display(self) -> pd.DataFrame:
+        return pd.DataFrame()
+
+
+def method_in_words(method: str, horizon: int | None, warmup: int, reduction: str | None) -> str:
+    words = {"regenerative": "regenerative cycles", "batch_means": "batch means of one run"}
+    text = words.get(method) or f"independent replications of {horizon:,} periods"
+    reductions = {"conditional": "conditional expectation", "control": "control variates", "exact": f"an {USES_EXACT}"}
+    return (
+        text
+        + f", after a warm-up of {warmup:,}" * bool(warmup)
+        + (f", with {reductions[reduction]}" if reduction else "")
+    )
+
+
+def simulate(
+    model: Model,
+    policy: Policy,
+    criterion: Criterion,
+    *,
+    callback: Callable[[Event], Any] | None = None,
+    **keywords: Unpack[Keywords],
+) -> Estimate:
+    """Estimate a policy's cost by simulation. What is given is used as given; what is not is chosen well.
+
+    Parameters
+    ----------
+    model : Model
+    policy : Policy
+    criterion : Discounted or Average
+    start : state, optional
+        The best state by default.
+    replications : int, optional
+        Independent runs, or groups of cycles. Under average cost, 1 means one long run with batch means.
+    horizon, warmup : int, optional
+        The periods that each run counts, and under average cost the periods that it drops before them.
+    precision, absolute_precision : float, optional
+        Run until the half-width is this share of the mean, or this amount. The default is a share of 0.002.
+    max_periods : int, optional
+        The cap on the work. A warning says if it ends the run.
+    confidence : float
+        0.95 by default.
+    rng : int, SeedSequence or Generator, optional
+        The result's ``seed`` repeats the run.
+    method : {"auto", "replications", "regenerative", "batch_means"}
+    variance_reduction : {None, "conditional", "control", "exact"}
+        "control" learns its control from a pilot run; "exact" uses the policy's exact values, and checks nothing.
+    engine : {"auto", "compiled", "simpy"}
+    workers, executor : optional
+        The number of threads (all cores by default), or an executor or Dask client. Neither changes the result.
+    callback : function, optional
+        Called with each counted period, as a row of `event_log`. It implies replications on the SimPy engine.
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
+    >>> estimate = sm.simulate(sm.examples.bruns("a3"), sm.Policy.threshold(32), sm.Discounted(0.9), rng=1)
+    >>> abs(estimate.mean - 2398.33) < 4 * estimate.std_error
+    True
+    """
+    check_model(model)
+    settings = Settings.of(keywords)
+    if callback is not None:
+        if keywords.get("engine") == "compiled" or settings.executor or settings.method not in ("auto", "replications"):
+            raise ModelError("callback: it needs method 'replications' on the 'simpy' engine, with no executor")
+        settings = replace(settings, engine="simpy", method="replications")
+
+    def run(experiment: Experiment) -> Estimate:
+        arm, design = experiment.arms[0], experiment.design
+        if callback is not None and isinstance(arm.sampler, Replications):
+            arm.sampler.watch = lambda replications: _watcher(arm.scout.unit, replications, callback)
+        shortfall = experiment.run_to_precision()
+        found, parts = arm.interval(settings.confidence), arm.sampler.parts()
+        factor, probing = _variance_factor(experiment, arm) if settings.variance_reduction else (None, 0)
+        return Estimate(
+            rule=arm.scout.unit.chain.plan.in_words(),
+            discount=criterion.discount,
+            start=model._states.label(model._start(settings.start)),
+            mean=found.mean,
+            low=found.low,
+            high=found.high,
+            std_error=found.std_error,
+            confidence=settings.confidence,
+            operating=float(parts[0].mean()),
+            repair=float(parts[1].mean()),
+            method=design.method,
+            replications={"replications": arm.sampler.size, "batch_means": 1}.get(design.method, design.groups),
+            horizon=arm.sampler.size if design.method == "batch_means" else design.horizon,
+            warmup=design.warmup,
+            tail_bound=max(arm.tail),
+            variance_reduction=settings.variance_reduction,
+            variance_factor=factor,
+            periods=experiment.periods + probing,
+            seed=settings.seed,
+            engine=settings.engine,
+            warnings=(*design.doubts, *arm.doubts(found), *shortfall),
+            samples=parts.sum(axis=0),
+        )
+
+    estimate = conduct(model, {"": policy}, discount_of(criterion), settings, run)
+    return replace(estimate, warnings=model.warnings + announce(estimate.warnings))
+
+
+def _watcher(unit: Unit, replications: Ints, callback: Callable[[Event], Any]) -> Watch:
+    narrators = [Narrator(unit, replication) for replication in replications.tolist()]
+    return lambda run, node, new, draw: callback(narrators[run].event(node, new, draw))
+
+
+def _variance_factor(experiment: Experiment, arm: Arm) -> tuple[float, int]:
+    """Variance times work of a short plain run, over the same of the whole estimate; and that run's periods."""
+    design = experiment.design
+    plain = design.sampler(arm.scout, 0)
+    plain.grow(min(design.first_size, 256) if design.method == "replications" else design.first_size)
+    plain_cost = interval(plain.samples(), 0.95).std_error ** 2 * plain.periods
+    cost = arm.interval(0.95).std_error ** 2 * (experiment.periods + plain.periods)
+    return plain_cost / cost if cost else float("inf") if plain_cost else 1.0, plain.periods

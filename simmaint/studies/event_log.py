@@ -1,0 +1,83 @@
+"""Sample paths, period by period."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from simmaint.errors import whole
+from simmaint.model.model import Model, check_model
+from simmaint.model.policy import Policy
+from simmaint.model.states import Label
+from simmaint.simulation.beyond import Unit, with_units
+from simmaint.simulation.chain import Tally
+from simmaint.simulation.runner import Runner
+from simmaint.simulation.streams import Rng, Streams
+from simmaint.studies.events import Event, Narrator
+from simmaint.studies.settings import Settings
+
+MAX_ROWS = 10_000_000
+
+
+def event_log(
+    model: Model,
+    policy: Policy,
+    periods: int,
+    *,
+    replications: int = 1,
+    start: Label = None,
+    rng: Rng = None,
+    engine: Literal["auto", "simpy", "compiled"] = "simpy",
+    callback: Callable[[Event], Any] | None = None,
+) -> pd.DataFrame:
+    """One row for each period of each run. These are the paths that `simulate` follows for the same seed.
+
+    Parameters
+    ----------
+    model : Model
+    policy : Policy
+    periods, replications : int
+        Their product may be up to ten million. For more, give `simulate` a callback.
+    start, rng, engine
+        As for `simulate`.
+    callback : function, optional
+        Called with each row, as a named tuple.
+
+    Returns
+    -------
+    DataFrame
+        Columns replication, period, running, found, repair, left, operating_cost and repair_cost. Costs are
+        not discounted. ``attrs["seed"]`` repeats the run.
+
+    Examples
+    --------
+    >>> model = sm.Model([[0, 1], [0, 1]], operating_cost=[1, 9], repair_cost=5)
+    >>> sm.event_log(model, sm.Policy.threshold(1), 1).iloc[0].tolist()[2:6] == [0, 1, "replace", 0]
+    True
+    """
+    check_model(model)
+    periods, replications = whole("periods", periods, 1), whole("replications", replications, 1)
+    whole("periods times replications", periods * replications, 1, MAX_ROWS)
+    settings = Settings.of({"rng": rng, "engine": engine})
+
+    def narrate(units: list[Unit]) -> list[Event]:
+        unit, events = units[0], []
+        runner = Runner(unit, Tally.of_costs(unit.chain, 1.0), 1.0, Streams.of(settings.seed), settings.pool())
+        paths, far_draws = runner.trace(runner.start(np.arange(replications)), periods)
+        for run, path in enumerate(paths.tolist()):
+            narrator = Narrator(unit, run)
+            events += [narrator.event(*path[t : t + 2], far_draws.get((run, t), 0)) for t in range(periods)]
+        return events
+
+    events = with_units(model, {"": policy}, model._start(start), narrate)
+    for event in events if callback else ():
+        callback(event)
+    # Labels stay as they are: floats would round states above 2 ** 53.
+    numbers = {"replication": int, "period": int, "operating_cost": float, "repair_cost": float}
+    log = pd.DataFrame(events, dtype=object).astype(numbers)
+    for column in ("running", "found", "left"):
+        if all(isinstance(label, int) and abs(label) < 2**63 for label in log[column]):
+            log[column] = log[column].astype(int)
+    log.attrs.update(seed=settings.seed, states=model.states, timing=model.timing)
+    return log

@@ -1,0 +1,129 @@
+"""Replications of a fleet: how long they must be, and what they add up to."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from simmaint import progress
+from simmaint.errors import ModelError
+from simmaint.model.arrays import check_entries
+from simmaint.model.fleet import Fleet
+from simmaint.simulation.fleet import MEASURES, Depot
+from simmaint.simulation.requests import Requests, Rule
+from simmaint.simulation.streams import Streams
+from simmaint.stats.intervals import Interval, interval, limits, shape_doubts
+from simmaint.stats.steady import STRETCHES, mser, start_up_bias
+from simmaint.studies.settings import Settings
+
+_REPLICATIONS = 40
+_TAIL = 1e-7
+_PILOT_RUNS = 4
+_PILOT_LENGTHS = (256, 1024, 4096, 16384)
+_POINTS = 64
+
+
+@dataclass
+class FleetDesign:
+    settings: Settings
+    discount: float
+    replications: int
+    plan: int
+    horizon: int
+    warmup: int = 0
+    doubts: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls, fleet: Fleet, requests: Requests, rules: list[Rule], discount: float, settings: Settings, plan: int
+    ) -> "FleetDesign":
+        design = cls(settings, discount, settings.replications or _REPLICATIONS, plan, 0, settings.warmup or 0)
+        if discount < 1 and settings.warmup:
+            raise ModelError(f"warmup: got {settings.warmup}; discounted cost counts from the first period")
+        if discount == 1 and settings.warmup is None:
+            design.warmup = max(design._warm_up(fleet, requests, rule) for rule in rules)
+        natural = max(2 * design.warmup, 500) if discount == 1 else math.ceil(math.log(_TAIL) / math.log(discount))
+        design.horizon = settings.horizon or max(natural, plan)
+        design.plan = min(plan, design.horizon + design.warmup)
+        check_entries("horizon", (design.horizon + design.warmup) * len(MEASURES))
+        check_entries("periods", design.replications * design.plan * (len(requests.position) + len(MEASURES)))
+        return design
+
+    def _warm_up(self, fleet: Fleet, requests: Requests, rule: Rule) -> int:
+        """Four times MSER's cut in the pilot runs' mean cost, backlog and condition."""
+        streams = Streams.of(self.settings.seed, pilot=True)
+        for length in _PILOT_LENGTHS:
+            history = sum(Depot(fleet, requests, rule, streams, run).run(length).history for run in range(_PILOT_RUNS))
+            points = np.reshape(history, (_POINTS, -1, len(MEASURES))).mean(axis=1)
+            cut = max(mser(series) for series in (points[:, :2].sum(axis=1), points[:, 3], points[:, 6]))
+            if cut <= _POINTS // 4:
+                return 4 * (cut + 1) * length // _POINTS
+        self.doubts.append("the pilot runs had not settled into their long run, so the average may be biased")
+        return length
+
+
+class FleetRuns:
+    """One rule's replications."""
+
+    def __init__(self, design: FleetDesign, fleet: Fleet, requests: Requests, rule: Rule) -> None:
+        self.design, self.fleet = design, fleet
+        discount, streams = design.discount, Streams.of(design.settings.seed)
+        ends = np.unique([0, *(int(design.horizon * end) for end in STRETCHES)])
+        weights = discount ** np.arange(design.horizon) / (design.horizon if discount == 1 else 1)
+        repair_weight = 1.0 if fleet.inspect_first else 1 / discount
+        stretches, histories, censuses = [], [], []
+        for replication in range(design.replications):
+            depot = Depot(fleet, requests, rule, streams, replication).run(design.warmup + design.horizon, design.plan)
+            costs = depot.history[design.warmup :, :2] @ [1, repair_weight]
+            stretches.append(np.add.reduceat(costs * weights, ends[:-1]))
+            histories.append(depot.history[: design.plan].copy())
+            censuses.append(depot.census)
+            progress.report(replication + 1, design.replications)
+        self._stretches, self._lengths = np.array(stretches), np.diff(ends)
+        self.costs, self.history, self._census = (self._stretches.sum(axis=1), np.array(histories), np.array(censuses))
+        repairs = np.append(requests.cost[requests.crew_time > 0], requests.unserved_cost) * repair_weight
+        running = np.append(requests.operating, fleet.waiting_cost or 0)
+        beyond = 0 if discount == 1 else fleet.count * discount**design.horizon / (1 - discount)
+        self._tail = [beyond * ((sign * repairs).max(initial=0) + (sign * running).max(initial=0)) for sign in (-1, 1)]
+
+    def interval(self) -> Interval:
+        return interval(self.costs, self.design.settings.confidence).widened(*self._tail)
+
+    def doubts(self) -> list[str]:
+        found = self.interval()
+        doubts = shape_doubts(found, len(self.costs))
+        if max(self._tail) > max(0.2 * found.std_error, 1e-4 * abs(found.mean)):
+            doubts.append(
+                f"the horizon cuts off a tail worth up to {max(self._tail):.3g}; the interval was widened by that"
+            )
+        bias = start_up_bias(self._stretches * self.design.horizon, self._lengths) if self.design.discount == 1 else 0
+        if bias > 0.25 * found.std_error:
+            doubts.append(
+                "the early periods cost differently from the late ones, so the average is biased; lengthen warmup"
+            )
+        if found.std_error == 0 and any(
+            np.diff(group.model._cycle.wear.indptr).max() > 1 for group in self.fleet.groups
+        ):
+            doubts.append("every run cost the same although wear is random: costly events may have gone unseen")
+        return doubts
+
+    def series(self) -> pd.DataFrame:
+        """Each measure by period. Groups whose states have the same labels share their condition's columns."""
+        measures = dict(zip(MEASURES, self.history.T, strict=True))
+        groups = self.fleet.groups
+        alike = len({tuple(group.model.states or ()) for group in groups}) == 1
+        names = [
+            f"share {label}" if alike else f"share {group.name or f'group {index + 1}'}: {label}"
+            for index, group in enumerate(groups)
+            for label in group.model.states or ()
+        ]
+        for name, counts in zip(names, self._census.T, strict=True):
+            measures[name] = measures.get(name, 0) + counts / self.fleet.count
+        frames = []
+        for name, samples in measures.items():
+            mean, low, high, *_ = limits(samples, self.design.settings.confidence)
+            p10, p90 = np.quantile(samples, [0.1, 0.9], axis=1)
+            columns = {"mean": mean, "low": low, "high": high, "p10": p10, "p90": p90}
+            frames.append(pd.DataFrame({"measure": name, "period": np.arange(len(mean))} | columns))
+        return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,91 @@
+"""Long-run measures other than cost."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from simmaint.errors import announce
+from simmaint.model.model import Model
+from simmaint.model.plan import Plan, first_plan
+from simmaint.model.policy import Policy
+from simmaint.simulation.chain import Chain, Tally
+from simmaint.stats.intervals import Interval
+from simmaint.studies.experiment import Experiment, conduct
+from simmaint.studies.risk import Measures, measure_table
+from simmaint.studies.settings import Keywords, Settings
+
+_MOST_NAMED_RATES = 12
+_AVAILABILITY, _REPAIRS, _RENEWALS = "availability", "repairs per period", "time between replacements"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Performance(Measures, kind="performance"):
+    """What `performance` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        ``estimate``, ``low`` and ``high`` for "availability", "repairs per period", "time between replacements",
+        and "rate of" each repair by name, if there are at most 12.
+    """
+
+    def summary(self) -> str:
+        return f"Policy: {self.rule}\nLong-run measures from {self.periods:,} periods; seed {self.seed}."
+
+
+def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> Performance:
+    """Simulated availability, repair rates and time between replacements, with intervals.
+
+    A replacement is any repair that leaves the unit in the best state. `long_run` has the exact figures.
+
+    Parameters
+    ----------
+    model : Model
+    policy : Policy
+    **keywords
+        As for `simulate` under average cost; they apply to each measure.
+
+    Examples
+    --------
+    >>> table = sm.performance(sm.examples.load("bus").model, sm.Policy.threshold(55), rng=1).table
+    >>> round(float(table.loc["time between replacements", "estimate"]), -1)
+    90.0
+    """
+    settings, plan = Settings.of(keywords), first_plan(model, policy)
+    rates = list(dict.fromkeys(filter(None, _rate_names(plan))))
+
+    def run(experiment: Experiment) -> tuple[Interval, int, list[str]]:
+        shortfall, arm = experiment.run_to_precision(), experiment.arms[0]
+        found = arm.interval(settings.confidence)
+        return found, experiment.periods, experiment.design.doubts + arm.doubts(found) + shortfall
+
+    rows, periods, doubts = {}, 0, []
+    for measure in [_AVAILABILITY, _REPAIRS, _RENEWALS, *rates * (len(rates) <= _MOST_NAMED_RATES)]:
+        found, spent, more = conduct(model, {"": policy}, 1.0, settings, run, tally=partial(_tally, measure))
+        mean, low, high = (min(max(value, 0.0), 1.0) for value in (found.mean, found.low, found.high))
+        rows[measure] = (_inverse(mean), _inverse(high), _inverse(low)) if measure == _RENEWALS else (mean, low, high)
+        periods, doubts = periods + spent, doubts + [f"{measure}: {doubt}" for doubt in more]
+    warnings = model.warnings + announce(doubts)
+    return Performance(plan.in_words(), measure_table(rows), settings.confidence, periods, settings.seed, warnings)
+
+
+def _inverse(rate: float) -> float:
+    return 1 / rate if rate else math.inf
+
+
+def _rate_names(plan: Plan) -> list[str]:
+    """For each branch, the measure that counts it; empty for keeping."""
+    repairs, branches, keep = plan.cycle.repairs, plan.branches, plan.cycle.repairs.keep
+    return [
+        "" if choice == keep[found] else f"rate of {repairs.name(found, choice, plan.cycle.states)}"
+        for found, choice in zip(branches.found.tolist(), branches.choice.tolist(), strict=True)
+    ]
+
+
+def _tally(measure: str, chain: Chain, discount: float) -> Tally:
+    names = np.array(_rate_names(chain.plan) + [""] * int((~chain.inspected).sum()))
+    counted = {_REPAIRS: names != "", _RENEWALS: (names != "") & (chain.state == 0)}.get(measure, names == measure)
+    return Tally.of(chain, ~chain.down * float(measure == _AVAILABILITY), counted * 1.0, discount)

@@ -1,0 +1,152 @@
+"""The distribution of cost behind the mean."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from simmaint.errors import ModelError, announce, real, whole
+from simmaint.model.arrays import Floats
+from simmaint.model.criteria import Criterion, discount_of
+from simmaint.model.model import Model, check_model
+from simmaint.model.policy import Policy
+from simmaint.results.base import Result
+from simmaint.results.digits import figure, percent, span
+from simmaint.stats import risk as measures
+from simmaint.stats.intervals import interval
+from simmaint.studies.design import MOST_SAMPLES
+from simmaint.studies.experiment import Experiment, conduct
+from simmaint.studies.settings import Keywords, Settings
+
+_RUNS = 20_000
+_FEW_IN_TAIL = 100
+_NOT_HERE = ("warmup", "precision", "absolute_precision", "max_periods", "method", "variance_reduction")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Measures(Result):
+    """A table with a row per measure, and the columns ``estimate``, ``low`` and ``high``."""
+
+    rule: str
+    table: pd.DataFrame
+    confidence: float
+    periods: int
+    seed: int
+    warnings: tuple[str, ...]
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def _display(self) -> pd.DataFrame:
+        rows = [(figure(value, (high - low) / 2), span(low, high)) for value, low, high in self.table.to_numpy()]
+        return pd.DataFrame(rows, self.table.index, ["estimate", f"{percent(self.confidence)} interval"])
+
+
+def measure_table(rows: dict[str, tuple[float, float, float]]) -> pd.DataFrame:
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"]).rename_axis("measure")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Risk(Measures, kind="risk"):
+    """What `risk` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        ``estimate``, ``low`` and ``high`` for "mean", "variance", "quantile 0.95", "CVaR 0.95" and so on, and
+        for "chance over budget".
+    samples : ndarray
+        Each run's total cost.
+    """
+
+    discount: float
+    horizon: int
+    budget: float | None
+    samples: Floats
+
+    def summary(self) -> str:
+        return (
+            f"Policy: {self.rule}\n{'Total' if self.discount == 1 else 'Discounted'} cost over {self.horizon:,} "
+            f"periods, from {len(self.samples):,} runs; seed {self.seed}."
+        )
+
+
+def risk(
+    model: Model,
+    policy: Policy,
+    criterion: Criterion | None = None,
+    *,
+    budget: float | None = None,
+    levels: Iterable[float] = (0.5, 0.9, 0.95, 0.99),
+    **keywords: Unpack[Keywords],
+) -> Risk:
+    """Quantiles, CVaR and the chance of passing a budget, for the total cost of one unit.
+
+    Parameters
+    ----------
+    model : Model
+    policy : Policy
+    criterion : Discounted, optional
+        With none, or `Average`, costs are not discounted.
+    horizon : int, optional
+        The planning horizon. With a discount it may be left out, for the whole future.
+    budget : float, optional
+    levels : list of float
+        CVaR at 0.95 is the mean of the worst 5% of outcomes.
+    **keywords
+        start, replications (20,000 by default), confidence, rng, engine, workers and executor, as for `simulate`.
+
+    Returns
+    -------
+    Risk
+
+    Examples
+    --------
+    >>> table = sm.risk(sm.examples.bruns("a3"), sm.Policy.threshold(32), horizon=10, budget=4000, rng=1).table
+    >>> bool(table.loc["CVaR 0.95", "estimate"] > table.loc["quantile 0.95", "estimate"])
+    True
+    """
+    check_model(model)
+    settings, discount = (Settings.of(keywords, _NOT_HERE), 1.0 if criterion is None else discount_of(criterion))
+    levels = [real("levels", level, 0, 1) for level in levels]
+    budget = None if budget is None else real("budget", budget)
+    if discount == 1 and settings.horizon is None:
+        raise ModelError("horizon: got none; without a discount, the total cost needs a planning horizon")
+    affordable = int(5e8 / (settings.horizon or 20 / (1 - discount)))
+    runs = whole("replications", settings.replications or min(max(affordable, 1000), _RUNS), 2, MOST_SAMPLES)
+
+    def run(experiment: Experiment) -> Risk:
+        experiment.begin()
+        arm, level = experiment.arms[0], settings.confidence
+        samples = arm.sampler.raw()
+        ordered, mean = np.sort(samples), interval(samples, level)
+        rows = {"mean": (mean.mean, mean.low, mean.high), "variance": measures.variance(samples, level)}
+        rows |= {f"quantile {share:g}": measures.quantile(ordered, share, level) for share in levels}
+        rows |= {f"CVaR {share:g}": measures.cvar(ordered, share, level) for share in levels}
+        if budget is not None:
+            rows["chance over budget"] = measures.chance(
+                int((samples > budget + 1e-12 * abs(budget)).sum()), runs, level
+            )
+        doubts = arm.scout.unit.tail_doubts() + arm.curable_doubts(arm.interval(level))
+        doubts += [
+            f"CVaR {share:g} rests on {runs * (1 - share):.0f} runs, so its interval may be too narrow; "
+            f"use {_FEW_IN_TAIL / (1 - share):,.0f} replications"
+            for share in levels
+            if runs * (1 - share) < _FEW_IN_TAIL - 1e-6
+        ]
+        rule, horizon = arm.scout.unit.chain.plan.in_words(), experiment.design.horizon or 0
+        shared = (
+            rule,
+            measure_table(rows),
+            level,
+            experiment.periods,
+            settings.seed,
+            model.warnings + announce(doubts),
+        )
+        return Risk(*shared, discount, horizon, budget, samples)
+
+    return conduct(
+        model, {"": policy}, discount, replace(settings, replications=runs, warmup=0, method="replications"), run
+    )

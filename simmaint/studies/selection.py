@@ -1,0 +1,152 @@
+"""Choosing the best of many policies by simulation alone."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from simmaint.errors import ModelError, announce, listing
+from simmaint.model.criteria import Criterion, discount_of
+from simmaint.model.model import Model, check_model
+from simmaint.model.policy import Policy, named_policies
+from simmaint.results.base import Result
+from simmaint.results.digits import estimated, figure, percent, span
+from simmaint.stats.selection import Race
+from simmaint.studies.estimate import method_in_words
+from simmaint.studies.experiment import Arm, Experiment, conduct
+from simmaint.studies.settings import Keywords, Settings
+
+_LOOKS = 32  # the work doubles between looks
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Selection(Result, kind="selection"):
+    """What `select_best` returns.
+
+    Attributes
+    ----------
+    best : str
+        The policy of least estimated cost among the candidates.
+    candidates : tuple
+        Those that the data cannot rule out. The true best is among them with probability `confidence`.
+    max_loss : float
+        The most by which `best` can exceed the true best, at the same confidence.
+    table : DataFrame
+        By policy: ``mean``, ``low`` and ``high`` as they stood when it was dropped; ``gap``, ``gap_low`` and
+        ``gap_high``, its cost above the best, which hold for all policies together; ``candidate``; ``periods``.
+    """
+
+    best: str
+    candidates: tuple[str, ...]
+    max_loss: float
+    table: pd.DataFrame
+    confidence: float
+    method: str
+    periods: int
+    seed: int
+    warnings: tuple[str, ...]
+
+    def summary(self) -> str:
+        others = [name for name in self.candidates if name != self.best]
+        rest = f"{listing(others)} cannot be ruled out, and at most {figure(self.max_loss, digits=2)} could be lost"
+        return (
+            f"Best policy: {self.best}. At {percent(self.confidence)} confidence, "
+            f"{rest if others else 'every other is worse'}.\n"
+            f"Method: {self.method}; {self.periods:,} periods; seed {self.seed}."
+        )
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def _display(self) -> pd.DataFrame:
+        return standings(self.table)
+
+
+def standings(table: pd.DataFrame) -> pd.DataFrame:
+    """A selection's table as text."""
+    rows = [
+        (estimated(row.mean, row.low, row.high), span(row.gap_low, row.gap_high), "yes" if row.candidate else "no")
+        for row in table.itertuples()
+    ]
+    return pd.DataFrame(rows, index=table.index, columns=["simulated", "above the best", "may be best"])
+
+
+def select_best(
+    model: Model, policies: Mapping[str, Policy] | Iterable[Policy], criterion: Criterion, **keywords: Unpack[Keywords]
+) -> Selection:
+    """Find the cheapest policy by simulation, dropping clear losers early.
+
+    Parameters
+    ----------
+    model : Model
+    policies : dict or list of Policy
+    criterion : Discounted or Average
+    **keywords
+        As for `simulate`. `confidence` is the probability that the best is among the candidates. A precision is
+        the loss to which you are indifferent; with none, the run goes on until one is left or `max_periods` ends it.
+
+    Returns
+    -------
+    Selection
+
+    Examples
+    --------
+    >>> rivals = {f"from {k}": sm.Policy.threshold(k) for k in (10, 20, 30, 50)}
+    >>> sm.select_best(sm.examples.bruns("a3"), rivals, sm.Discounted(0.9), rng=1).candidates
+    ('from 30',)
+    """
+    check_model(model)
+    selection = race(model, named_policies(policies), discount_of(criterion), Settings.of(keywords))
+    return replace(selection, warnings=model.warnings + announce(selection.warnings))
+
+
+def race(model: Model, policies: dict[str, Policy], discount: float, settings: Settings) -> Selection:
+    """The selection, with its doubts not yet announced."""
+    if not policies:
+        raise ModelError("policies: got none; give at least one to choose from")
+    return conduct(model, policies, discount, settings, _run, cycles_first=True)
+
+
+def _run(experiment: Experiment) -> Selection:
+    settings, design, everyone = experiment.settings, experiment.design, experiment.arms
+    twins: dict[str, Arm] = {}  # policies that differ only where the unit never goes run as one
+    for arm in everyone:
+        twins.setdefault(arm.signature, arm)
+    arms = experiment.arms = list(twins.values())
+    field = Race(len(arms), settings.confidence, 1 if design.fixed else _LOOKS)
+    experiment.begin()
+    alive = arms
+    for look in range(1, _LOOKS + 1):
+        samples = np.array([arm.sampler.samples() for arm in alive])
+        field.look(samples, np.array([arm.shock for arm in alive]), np.array([sum(arm.tail) for arm in alive]))
+        alive = [arms[index] for index in field.alive]
+        settled = field.distances()[2, field.leader] <= settings.target(samples.mean(axis=1).min())
+        if settled or look == _LOOKS or not experiment.grow(alive, 2):
+            break
+
+    found = [arm.interval(settings.confidence) for arm in arms]
+    table = pd.DataFrame([(one.mean, one.low, one.high) for one in found], columns=["mean", "low", "high"])
+    table["gap"], table["gap_low"], table["gap_high"] = field.distances()
+    table["candidate"], table["periods"] = table.index.isin(field.alive), [arm.periods for arm in arms]
+    table = table.set_axis(list(twins)).loc[[arm.signature for arm in everyone]]
+    table = table.set_axis(pd.Index([arm.name for arm in everyone], name="policy"))
+    leader = arms[field.leader]
+    doubts = design.doubts + leader.doubts(found[field.leader], mean_matters=False)
+    if not settled and experiment.capped:
+        doubts.append(
+            f"the cap of {experiment.budget:,.0f} periods ended the run with {len(alive)} rules that the data cannot "
+            "tell apart; raise max_periods, or set a precision"
+        )
+    return Selection(
+        best=leader.name,
+        candidates=tuple(table.index[table["candidate"]]),
+        max_loss=float(table.loc[leader.name, "gap_high"]),
+        table=table,
+        confidence=settings.confidence,
+        method=method_in_words(design.method, design.horizon, design.warmup, settings.variance_reduction),
+        periods=experiment.periods,
+        seed=settings.seed,
+        warnings=tuple(doubts),
+    )

@@ -1,0 +1,25 @@
+"""Opening saved results."""
+
+from typing import Any
+
+import simmaint
+from simmaint.data.text import read_text
+from simmaint.errors import located
+from simmaint.results.base import from_json
+from simmaint.results.files import PathLike
+
+
+def load_result(path: PathLike) -> Any:
+    """Any result that ``to_json`` or ``--json`` wrote, with all its tables and its report.
+
+    Examples
+    --------
+    >>> _ = sm.solve(sm.examples.bruns("a3"), sm.Average()).to_json("solution.json")
+    >>> sm.load_result("solution.json").threshold
+    25
+    """
+    for name in set(simmaint.__all__) - {"plots"}:  # a kind of result is known once its module is loaded
+        getattr(simmaint, name)
+    text = read_text(path).content
+    with located(str(path)):
+        return from_json(text)

@@ -1,0 +1,235 @@
+"""One task over a grid of parameters, on local cores or a cluster."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+from simmaint import progress
+from simmaint.data.study import Study, load
+from simmaint.errors import ModelError, announce, collecting, one_of, shown, unknown, whole
+from simmaint.model.criteria import Criterion
+from simmaint.model.policy import Policy, named_policies
+from simmaint.reports.reportable import About, Reportable
+from simmaint.results.base import readable
+from simmaint.results.codec import decode, encode
+from simmaint.results.files import PathLike
+from simmaint.simulation.runner import as_executor, local_cores
+from simmaint.simulation.streams import Rng, seed_of
+from simmaint.studies.sweep_folder import SweepFolder, point_key
+from simmaint.studies.sweep_points import Job
+
+MAX_POINTS = 1_000_000
+_IN_FLIGHT = 512
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Reportable, kind="sweep"):
+    """A sweep's table as a result, for its report and its JSON."""
+
+    table: pd.DataFrame
+    parameters: tuple[str, ...]
+    task: str
+    seed: int
+    warnings: tuple[str, ...]
+    about: About
+
+    def summary(self) -> str:
+        points = len(self.table.drop_duplicates(list(self.parameters)))
+        failed = int(self.table["error"].notna().sum())
+        seed = f"; seed {self.seed}" * (self.task != "solve")
+        return f"{self.task.capitalize()} at {points:,} values of {', '.join(self.parameters)}; {failed} failed{seed}."
+
+    def to_pandas(self) -> pd.DataFrame:
+        table = self.table.copy()
+        table.attrs.update(parameters=list(self.parameters), task=self.task, seed=self.seed)
+        return table
+
+    def _display(self) -> pd.DataFrame:
+        wanted = ("policy", "threshold", "verdict", "cost", "mean", "low", "high", "error")
+        columns = [name for name in wanted if name in self.table and self.table[name].notna().any()]
+        table = self.table[[*self.parameters, *columns]].astype(object)
+        return readable(table.where(table.notna(), None))
+
+
+def sweep(
+    study: Study | PathLike | Callable[..., Any],
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    task: Literal["solve", "compare", "verify"] = "solve",
+    criterion: Criterion | None = None,
+    policies: Mapping[str, Policy] | None = None,
+    folder: PathLike | None = None,
+    report: PathLike | None = None,
+    rng: Rng = None,
+    workers: int | None = None,
+    executor: Any = None,
+    **keywords: Any,
+) -> pd.DataFrame:
+    """Solve, compare or verify at every point of a grid. The result is the same wherever it ran.
+
+    Parameters
+    ----------
+    study : Study, path or function
+        A function takes the parameters as keywords, and returns a Model or (Model, criterion). Lambdas work.
+    grid : dict
+        The values of each parameter; all combinations are run.
+    task : {"solve", "compare", "verify"}
+    criterion, policies : optional
+        In place of the study's.
+    folder : path, optional
+        Each finished point is stored there, and a rerun does only what is missing or failed.
+    report : path, optional
+        An HTML report to write.
+    rng : optional
+        All points share the seed, which keeps curves smooth. A folder remembers its seed.
+    workers, executor : optional
+        The number of local processes (all cores by default), or an executor or Dask client.
+    **keywords
+        Passed to `solve`, `compare` or `verify_threshold`.
+
+    Returns
+    -------
+    DataFrame
+        A row per point (and per policy, for "compare"): the parameters, ``threshold``, the exact ``cost``, the
+        task's own columns, ``warnings`` and ``error``.
+
+    Examples
+    --------
+    >>> sm.sweep("bruns-a3", {"gamma": [10, 20]}, workers=1)["threshold"].tolist()
+    [32, 18]
+    """
+    result = run_sweep(study, grid, task, criterion, policies, folder, rng, workers, executor, keywords)
+    if report is not None:
+        result.to_html(report)
+    return result.to_pandas()
+
+
+def run_sweep(
+    study: Study | PathLike | Callable[..., Any],
+    grid: Mapping[str, Iterable[Any]],
+    task: str,
+    criterion: Criterion | None,
+    policies: Mapping[str, Policy] | None,
+    folder: PathLike | None,
+    rng: Rng,
+    workers: int | None,
+    executor: Any,
+    keywords: dict[str, Any],
+) -> Sweep:
+    """As `sweep`, with the table wrapped as a result."""
+    one_of("task", task, ("solve", "compare", "verify"))
+    points, store = _points(grid), None if folder is None else SweepFolder(folder)
+    source = study if isinstance(study, Study) or callable(study) else load(study)
+    if isinstance(source, Study):
+        for name in grid.keys() - source.parameters.keys():
+            raise unknown("grid", "parameter", name, list(source.parameters))
+    seed = store.manifest["seed"] if rng is None and store and store.manifest else seed_of(rng)
+    build = source.rebuilder if isinstance(source, Study) else source
+    job = Job(build, task, criterion, None if policies is None else named_policies(policies), seed, keywords)
+    identity = {"task": task, "seed": seed, "parameters": sorted(grid), "options": keywords}
+    done = (
+        store.open(identity, lambda stored: _fingerprint(job, points.get(point_key(stored), stored))) if store else {}
+    )
+    missing = [point for key, point in points.items() if key not in done]
+    with _computing(job, missing, workers, executor) as finished:
+        for count, point in enumerate(finished, 1):
+            done[point_key(point["parameters"])] = point
+            if store:
+                store.store(point)
+            progress.report(count, len(missing))
+
+    table = _tidy([(parameters, done[key]) for key, parameters in points.items()])
+    faults = {"failed": table["error"], "have warnings": table["warnings"]}
+    doubts = [
+        f"{column.notna().sum()} of {len(table)} rows {fault} (see the column {column.name!r}); the first: {column.dropna().iloc[0]}"
+        for fault, column in faults.items()
+        if column.notna().any()
+    ]
+    about = source.about if isinstance(source, Study) else About()
+    arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
+    about = about.updated(About(command=f"sm.sweep(study, grid, task={task!r}{arguments}, rng={seed})"))
+    return Sweep(table, tuple(grid), task, seed, announce(doubts), about)
+
+
+def _points(grid: Mapping[str, Iterable[Any]]) -> dict[str, dict[str, Any]]:
+    if not isinstance(grid, Mapping) or not grid:
+        raise ModelError(
+            f"grid: got {shown(grid)}; give the values of at least one parameter, as in {{'gamma': [5, 10]}}"
+        )
+    axes = {}
+    for name, values in grid.items():
+        listed = [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
+        axes[name] = [v.item() if hasattr(v, "item") else v for v in itertools.islice(listed, MAX_POINTS + 1)]
+        for value in axes[name]:
+            if not isinstance(value, int | float | str | None):
+                raise ModelError(f"grid: {name} has the value {shown(value)}; values must be numbers, text or None")
+    whole("grid: the number of points", math.prod(map(len, axes.values())), 1, MAX_POINTS)
+    points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    return {point_key(point): point for point in points}
+
+
+def _fingerprint(job: Job, parameters: dict[str, Any]) -> str:
+    try:
+        with collecting():
+            return job.fingerprint(
+                job.study({k: float(v) if v in ("inf", "-inf") else v for k, v in parameters.items()})
+            )
+    except Exception as error:  # a study that cannot build a stored point is not the one that stored it
+        return repr(error)
+
+
+@contextmanager
+def _computing(
+    job: Job, points: list[dict[str, Any]], workers: int | None, executor: Any
+) -> Iterator[Iterator[dict[str, Any]]]:
+    """The points' results as they finish. Leaving the block abandons the rest."""
+    count = min(local_cores() if workers is None else whole("workers", workers, 1, 1024), len(points))
+    if executor is None and count <= 1:
+        yield map(job.run, points)
+        return
+    from loky import ProcessPoolExecutor  # unlike the standard pool, it pickles lambdas and needs no main guard
+
+    pool: Any = as_executor(executor) or ProcessPoolExecutor(count)
+    running: dict[Future[dict[str, Any]], dict[str, Any]] = {}
+
+    def results() -> Iterator[dict[str, Any]]:
+        waiting = iter(points)
+        while True:
+            running.update({pool.submit(job.run, p): p for p in itertools.islice(waiting, _IN_FLIGHT - len(running))})
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                point, lost = running.pop(future), future.exception()
+                yield (
+                    {"parameters": encode(point), "error": f"{type(lost).__name__}: {lost}"}
+                    if lost
+                    else future.result()
+                )
+
+    try:
+        yield results()
+    finally:
+        if executor is None:
+            pool.shutdown(kill_workers=bool(running))
+        for future in running:
+            future.cancel()
+
+
+def _tidy(points: list[tuple[dict[str, Any], dict[str, Any]]]) -> pd.DataFrame:
+    rows = []
+    for parameters, point in points:
+        found = decode(point["table"], pd.DataFrame).to_dict("records") if point["error"] is None else [{}]
+        notes = {"warnings": "; ".join(point.get("warnings", ())) or None, "error": point["error"]}
+        for row in found:
+            row = {"threshold": None, "cost": math.nan} | row | notes
+            row["threshold"] = math.inf if row["threshold"] == "never" else row["threshold"]
+            # A parameter may itself be called "cost" or "threshold".
+            rows.append(parameters | {f"result_{name}" if name in parameters else name: v for name, v in row.items()})
+    table = pd.DataFrame(rows)
+    return table[[*table.columns.drop(["warnings", "error"]), "warnings", "error"]]

@@ -1,0 +1,111 @@
+"""One point of a sweep. This is what travels to a worker, and it returns plain data."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from simmaint.data.study import Study
+from simmaint.errors import ModelError, collecting, shown
+from simmaint.exact.solver import solve
+from simmaint.model.criteria import Criterion, discount_of
+from simmaint.model.model import Model
+from simmaint.model.plan import first_plan
+from simmaint.model.policy import Policy
+from simmaint.results.codec import encode
+from simmaint.studies.comparison import OPTIMAL, compare
+from simmaint.studies.verification import verify_threshold
+
+
+@dataclass(frozen=True)
+class Job:
+    build: Callable[..., Any]
+    task: str
+    criterion: Criterion | None
+    policies: dict[str, Policy] | None
+    seed: int
+    keywords: dict[str, Any]
+
+    def study(self, parameters: dict[str, Any]) -> Study:
+        built = self.build(**parameters)
+        if isinstance(built, tuple | Model):
+            model, criterion = built if isinstance(built, tuple) else (built, self.criterion)
+            built = Study(model, criterion)
+        if not isinstance(built, Study):
+            raise ModelError(f"study: the function gave {shown(built)}; it must give a Model, or (Model, criterion)")
+        criterion = self.criterion or built.criterion
+        discount_of(criterion)
+        return replace(built, criterion=criterion, policies=built.policies if self.policies is None else self.policies)
+
+    def run(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Any failure is part of the answer, so that the other points go on."""
+        point = {"parameters": encode(parameters), "error": None}
+        try:
+            # One BLAS thread everywhere, because its sums depend on the thread count.
+            with collecting() as doubts, threadpool_limits(1):
+                study = self.study(parameters)
+                table = encode(self._table(study))
+            return point | {"fingerprint": self.fingerprint(study), "table": table, "warnings": doubts}
+        except Exception as error:
+            return point | {
+                "error": str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+            }
+
+    def _table(self, study: Study) -> pd.DataFrame:
+        model, criterion = study.model, study.criterion
+        keywords = study.simulation | self.keywords
+        start = model._start(keywords.get("start"))
+        if self.task == "solve":
+            solution = solve(model, criterion, **{name: v for name, v in self.keywords.items() if name != "start"})
+            row = {"rule": str(solution.policy), "cost": solution.value[start], "error_bound": solution.error_bound}
+            return pd.DataFrame([row]).assign(threshold=_text(solution.threshold))
+        keywords |= {"rng": self.seed, "workers": 1}
+        if self.task == "compare":
+            table = compare(model, study.policies, criterion, **keywords).table.reset_index()
+            threshold = _text(solve(model, criterion).threshold)
+            return table.assign(
+                cost=table["exact"], threshold=[threshold if name == OPTIMAL else None for name in table["policy"]]
+            )
+        check = verify_threshold(model, criterion, **keywords)
+        claim = check.table.loc[_text(check.claimed)]
+        row = {"verdict": check.verdict, "candidates": len(check.candidates), "max_loss": check.max_loss}
+        row |= {
+            "cost": claim.exact,
+            "mean": claim["mean"],
+            "low": claim.low,
+            "high": claim.high,
+            "periods": check.periods,
+        }
+        return pd.DataFrame([row]).assign(threshold=_text(check.claimed))
+
+    def fingerprint(self, study: Study) -> str:
+        """A digest of all that a point's numbers depend on. Floats are cut short, as machines differ in the last bits."""
+        cycle = study.model._cycle
+        every = np.arange(cycle.size)
+        arrays = [cycle.wear.data, cycle.wear.indices, cycle.wear.indptr, cycle.operating, cycle.repairs.cost]
+        for choice in range(len(study.model.actions or ())):
+            outcomes = cycle.repairs.outcomes(every, np.full(cycle.size, choice + 1))
+            arrays += [
+                outcomes.data,
+                cycle.repairs.left_state[outcomes.indices],
+                cycle.repairs.left_downtime[outcomes.indices],
+            ]
+        policies = study.policies if self.task == "compare" else {}
+        for policy in policies.values():
+            plan = first_plan(study.model, policy)
+            arrays += [plan.found, plan.choice, plan.chance, plan.wait]
+        names = [action.name for action in study.model.actions or ()]
+        words = [study.model.states, study.model.timing, cycle.inspection, study.criterion.discount, study.simulation]
+        digest = hashlib.sha256(json.dumps(encode([*words, names, list(policies)]), sort_keys=True).encode())
+        for array in arrays:
+            digest.update((((array + 0.0).view(np.uint64) + 2**15) >> 16).astype("<u8").tobytes())
+        return digest.hexdigest()
+
+
+def _text(threshold: Any) -> Any:
+    return "never" if threshold == float("inf") else threshold
