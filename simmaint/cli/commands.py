@@ -104,7 +104,7 @@ def compare(
     """Hold the study's policies against the optimum."""
     with session(locals()) as run:
         loaded = run.load()
-        keywords = run.keywords() | {"current": loaded.current, "simultaneous": simultaneous}
+        keywords: dict[str, Any] = run.keywords() | {"current": loaded.current, "simultaneous": simultaneous}
         run.deliver(sm.compare(loaded.model, loaded.policies, loaded.criterion, **keywords))
 
 

@@ -78,7 +78,8 @@ def _block(sheet: Sheet, above: int | None, rows: list[int], numeric: Callable[[
     body = [[sheet.cell(row, column) for row in rows] for column in range(width)]
     if sum(map(bool, line)) < min(2, sum(map(any, body))):
         line = []  # a title
-    columns, labels, header = [], None, [cell for cell in line if cell and not is_total(cell)]
+    columns: list[int] = []
+    labels, header = None, [cell for cell in line if cell and not is_total(cell)]
     for column, cells in enumerate(body):
         title = line[column] if column < len(line) else ""
         filled = [cell for cell in cells if cell.lower() not in ABSENT]

@@ -27,6 +27,7 @@ from simmaint.results.files import PathLike, write_text
 from simmaint.simulation.streams import Rng, seed_of
 
 _FEW_UNITS = 20
+_COLUMN_OPTIONS = ("unit", "time", "state", "before", "after", "interval", "increment", "repair")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,7 +79,8 @@ class Fit(Reportable, kind="fit"):
     @property
     def method(self) -> str:
         time = "continuous" if self.continuous else "discrete"
-        return f"maximum likelihood, {self.form.replace('_', ' ')} form in {time} time; {len(self.resampled)} resamples of units"
+        form = self.form.replace("_", " ")
+        return f"maximum likelihood, {form} form in {time} time; {len(self.resampled)} resamples of units"
 
     def account(self) -> list[str]:
         def reasons(counts: dict[str, int]) -> str:
@@ -189,12 +191,7 @@ def fit(
         real("confidence", confidence, 0, 1),
         whole("resamples", resamples, 0, 100_000),
     )
-    columns = {"unit": unit, "time": time, "state": state, "before": before, "after": after}
-    columns = {
-        key: name
-        for key, name in (columns | {"interval": interval, "increment": increment, "repair": repair}).items()
-        if name is not None
-    }
+    columns = {option: given[option] for option in _COLUMN_OPTIONS if given[option] is not None}
     with collecting() as doubts:
         table = read_records(records, list(columns.values()), options)
         pairs, scale = transitions.read(
@@ -242,8 +239,9 @@ def _estimate(
     )
     if no_data.size:
         doubts.append(
-            f"no pair of readings starts in state {listing(scale.states.named(no_data))}. Those rows are not estimates: "
-            "a unit stays there, or moves as pairs that pass through imply. Merge these states, or set their rows yourself"
+            f"no pair of readings starts in state {listing(scale.states.named(no_data))}. Those rows are not "
+            "estimates: a unit stays there, or moves as pairs that pass through imply. Merge these states, or set "
+            "their rows yourself"
         )
     if likelihood.is_continuous and -parameters.min() > 0.99 * likelihood.rate_limit:
         doubts.append("some state is left too quickly for these gaps to measure; merge it with its neighbour")
@@ -251,7 +249,10 @@ def _estimate(
         doubts.append(f"intervals from {resamples} resamples of {by_unit.shape[0]} units may be too narrow")
     frames = [pd.DataFrame(table, scale.labels, scale.labels) for table in (matrix, low, high, seen.astype(int))]
     return Fit(
-        *frames,
+        matrix=frames[0],
+        low=frames[1],
+        high=frames[2],
+        counts=frames[3],
         increments=matrix[0, : np.flatnonzero(matrix[0] > 1e-9).max() + 1],
         log_likelihood=float(xlogy(counts, likelihood.chances(parameters, gaps)[:, 0]).sum()),
         form=form,

@@ -100,7 +100,7 @@ def _layout(block: Block, decimal: str | None) -> _Layout:
         raise Misfit(
             f"{block.sheet.place}: the table at {block.where} has {rows} rows and {columns} columns; a transition "
             f"matrix is square{'. If these are several matrices, set cells to pick one' * several}",
-            is_suspect=min(rows, columns) > 1 and np.mean((values >= 0) & (values <= 1)) > 0.8,
+            is_suspect=min(rows, columns) > 1 and bool(np.mean((values >= 0) & (values <= 1)) > 0.8),
         )
     best = layouts[0]
     block.refuse_text(best.values, best.top, best.left)

@@ -79,7 +79,8 @@ class Scale:
             ratings = listing([label(column.cells[code]) for code in strays])
             announce(
                 [
-                    f"{count:,} records rated {ratings}, which is no state, were dropped; add that to states, or to missing"
+                    f"{count:,} records rated {ratings}, which is no state, were dropped; "
+                    "add that to states, or to missing"
                 ]
             )
         return positions

@@ -74,7 +74,8 @@ def _dates(cells: Sequence[str], where: Callable[[int], str], day_first: bool | 
         if day_leads == month_leads and unclear:
             fault = "the dates have both orders" if day_leads else "no date shows whether day or month comes first"
             raise ModelError(
-                f"{where(unclear[0])} is {shown(cells[unclear[0]])}, and {fault}; set day_first (--day-first or --month-first)"
+                f"{where(unclear[0])} is {shown(cells[unclear[0]])}, and {fault}; "
+                "set day_first (--day-first or --month-first)"
             )
         day_first = day_leads
     ordered = list(cells)
@@ -84,7 +85,7 @@ def _dates(cells: Sequence[str], where: Callable[[int], str], day_first: bool | 
         ordered[index] = f"{year}-{month:0>2}-{day:0>2}{cells[index][match.end() :]}"
     with warnings.catch_warnings(action="ignore"):
         dates = pd.Series(pd.to_datetime(ordered, format="ISO8601", errors="coerce", utc=True))
-        for index in np.flatnonzero(dates.isna()):
+        for index in np.flatnonzero(dates.isna()).tolist():
             spelled = re.search(r"[A-Za-z]{3}|\d{4}[./]|[AP]M", ordered[index]) and re.search(r"\d", ordered[index])
             dates.iloc[index] = pd.to_datetime(ordered[index], errors="coerce", utc=True) if spelled else pd.NaT
             if pd.isna(dates.iloc[index]):

@@ -126,7 +126,9 @@ class Checker:
         return Condition(name, STATEMENTS[name], not states, states, note or ("" if states else self.note))
 
     def _wear_faults(self) -> tuple[list[int], list[int]]:
-        wear, shifts, bends = self.cycle.wear[: self.count], [], []
+        wear = self.cycle.wear[: self.count]
+        shifts: list[int] = []
+        bends: list[int] = []
         # Tail sums of differences between rows change only at stored entries, so these stay sparse.
         steps = wear[1:] - wear[:-1]
         for differences, faults in ((steps, shifts), (steps[:-1] - steps[1:], bends)):

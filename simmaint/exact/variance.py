@@ -42,7 +42,7 @@ def cost_variance(model: Model, policy: Policy, criterion: Discounted) -> Floats
     plan, values = equations.plan, equations.values()
     branches, cycle = plan.branches, plan.cycle
     surprise = equations.problem.weight * branches.cost + values.left[branches.left] - values.found[branches.found]
-    by_repair = np.bincount(branches.found, branches.chance * surprise**2, cycle.size)
+    by_repair = np.bincount(branches.found, branches.chance * surprise**2, cycle.size).astype(float)
     by_spell = np.where(np.isinf(values.left), np.inf, 0)
     by_spell[: cycle.size] += _within_waits(plan, values.found, discount)
     squared = Equations(Problem(cycle, discount**2, equations.problem.waits.tolist()), plan)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from simmaint.model.criteria import criterion_for
 from simmaint.reports import plots
@@ -14,77 +15,42 @@ from simmaint.results.digits import figure, percent
 if TYPE_CHECKING:
     from simmaint.studies.comparison import Comparison
 
+_CAPTIONS: dict[Callable[..., Any], str] = {
+    plots.gaps: "All policies met the same wear, so gaps are sharper than costs.",
+    plots.threshold_curve: "Rules that keep the unit up to some state, and then renew it.",
+    plots.policy_map: "The step taken in each state that an inspection can find.",
+    plots.cost_split: "Exact costs. Repair includes any inspection.",
+    plots.cost_distribution: "What one unit may cost, from 2,000 simulated runs. A fixed horizon can flatter a rule "
+    "whose next repair falls just beyond it.",
+    plots.condition_over_time: "The mean state; four in five units lie within the band.",
+}
+
 
 def comparison_story(result: Comparison) -> Story:
     details, order, level = result.details.value, ranked(result), percent(result.confidence)
     rows, conditions = len(order), details.conditions
-    picture = Picture.of
+    figures = (
+        f"Figures are {cost_words(result.about, result.discount)} for one unit that starts in state {result.start}. "
+        f"The gap is the simulated cost above the optimum. Intervals are {level}"
+        f"{', for all policies together' * result.simultaneous}."
+    )
+    symbols = (
+        "The conditions of Bruns (2000) are sufficient, not necessary. Here r(i) is the operating cost in state i, "
+        "d(i, a) the cost of repairing it by a steps, and c(i, k) that of repairing it to state k."
+    )
+
+    def shown(plot: Callable[..., Any], rows: int = 0) -> list[Picture]:
+        return [Picture.of(_CAPTIONS[plot], plot, result, rows=rows)]
+
     sections = [
-        Section(
-            "The policies",
-            [
-                f"Figures are {cost_words(result.about, result.discount)} for one unit that starts in state "
-                f"{result.start}. The gap is the simulated cost above the optimum. Intervals are {level}"
-                f"{', for all policies together' * result.simultaneous}."
-            ],
-            result._display().loc[order],
-        ),
-        Section(
-            "How far each is from the optimum",
-            pictures=[
-                picture(
-                    "All policies met the same wear, so gaps are sharper than costs.", plots.gaps, result, rows=rows - 1
-                )
-            ]
-            if rows > 1
-            else [],
-        ),
-        Section(
-            "Cost against threshold",
-            pictures=[]
-            if details.curve.empty
-            else [
-                picture("Rules that keep the unit up to some state, and then renew it.", plots.threshold_curve, result)
-            ],
-        ),
-        Section(
-            "What each policy does",
-            table=result.table.loc[order, ["rule"]],
-            pictures=[
-                picture(
-                    "The step taken in each state that an inspection can find.", plots.policy_map, result, rows=rows + 1
-                )
-            ],
-            prose=["rule"],
-        ),
-        Section(
-            "Operating against repair cost",
-            pictures=[picture("Exact costs. Repair includes any inspection.", plots.cost_split, result, rows=rows)],
-        ),
-        Section(
-            "The spread of cost",
-            pictures=[
-                picture(
-                    "What one unit may cost, from 2,000 simulated runs.", plots.cost_distribution, result, rows=rows
-                )
-            ],
-        ),
-        Section(
-            "Condition over time",
-            pictures=[
-                picture("The mean state; four in five units lie within the band.", plots.condition_over_time, result)
-            ],
-        ),
-        Section(
-            "The conditions of Bruns (2000)",
-            [
-                *conditions.summary().splitlines(),
-                "The conditions are sufficient, not necessary. Here r(i) is the operating cost in state i, and "
-                "d(i, a) = c(i, i - a) the cost of repairing it by a steps.",
-            ],
-            conditions.to_pandas(),
-            prose=["statement", "status", "fails in", "note"],
-        ),
+        Section("The policies", [figures], result._display().loc[order]),
+        Section("How far each is from the optimum", pictures=shown(plots.gaps, rows - 1) if rows > 1 else []),
+        Section("Cost against threshold", pictures=[] if details.curve.empty else shown(plots.threshold_curve)),
+        Section("What each policy does", [], result.table.loc[order, ["rule"]], shown(plots.policy_map, rows + 1)),
+        Section("Operating against repair cost", pictures=shown(plots.cost_split, rows)),
+        Section("The spread of cost", pictures=shown(plots.cost_distribution, rows)),
+        Section("Condition over time", pictures=shown(plots.condition_over_time)),
+        Section("The paper's conditions", [*conditions.summary().splitlines(), symbols], conditions.to_pandas()),
     ]
     facts = {"Criterion": str(criterion_for(result.discount)), "Method": result.method}
     facts |= {"Periods simulated": f"{result.periods:,}", "Seed": str(result.seed)}
@@ -104,14 +70,10 @@ def _decision(result: Comparison) -> list[str]:
             )
         else:
             share = f" ({100 * row.exact_gap / row.exact:.2g}%)" if 0 < row.exact_gap < row.exact else ""
-            low, high = (
-                about.money(figure(end, (row.gap_high - row.gap_low) / 2)) for end in (row.gap_low, row.gap_high)
-            )
+            error = (row.gap_high - row.gap_low) / 2
+            saving, low, high = (about.money(figure(gap, error)) for gap in (row.exact_gap, row.gap_low, row.gap_high))
             sure = "so the saving is clear" if row.gap_low > 0 else "so simulation alone does not show a saving"
-            lead[0] += (
-                f" That saves {about.money(figure(row.exact_gap, digits=3))}{share} against the current rule, \u201c{result.current}\u201d."
-            )
-            lead.append(
-                f"Simulation puts the saving between {low} and {high} with {percent(result.confidence)} confidence, {sure}."
-            )
+            lead[0] += f" That saves {saving}{share} against the current rule, \u201c{result.current}\u201d."
+            level = percent(result.confidence)
+            lead.append(f"Simulation puts the saving between {low} and {high} with {level} confidence, {sure}.")
     return [*lead, f"{result.check_in_words()} All figures take the model's costs and deterioration as given."]

@@ -11,6 +11,7 @@ from simmaint.reports import stories
 from simmaint.reports.comparison_story import comparison_story
 from simmaint.reports.parts import Story
 from simmaint.reports.reportable import About, Reportable
+from simmaint.results.base import PROSE
 
 _STORIES: dict[str, Callable[[Any], Story]] = {
     "comparison": comparison_story,
@@ -31,4 +32,6 @@ def render(result: Any, about: About) -> str:
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
-    return template.render(story=story, about=about, facts=facts, warnings=[*result.warnings, *story.warnings])
+    return template.render(
+        story=story, about=about, facts=facts, prose=PROSE, warnings=[*result.warnings, *story.warnings]
+    )

@@ -43,13 +43,12 @@ class Picture:
 
 @dataclass(frozen=True)
 class Section:
-    """A table's cells are text. Columns named in `prose` wrap; the others are figures."""
+    """A table's cells are text."""
 
     heading: str
     text: Sequence[str] = ()
     table: pd.DataFrame | None = None
     pictures: Sequence[Picture] = ()
-    prose: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

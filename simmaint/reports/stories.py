@@ -21,11 +21,16 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 200
 _MOST_COLUMNS = 12
+_RULES = {
+    "first_come": "the longest wait first",
+    "worst_first": "the worst condition first",
+    "greatest_saving": "the greatest saving for the money first",
+}
 
 
 def _table_section(heading: str, table: pd.DataFrame, *text: str) -> Section:
     cut = [f"The first {_MOST_ROWS} of {len(table):,} rows; the JSON has them all."] * (len(table) > _MOST_ROWS)
-    return Section(heading, [*text, *cut], None if table.empty else table.head(_MOST_ROWS), prose=["error"])
+    return Section(heading, [*text, *cut], None if table.empty else table.head(_MOST_ROWS))
 
 
 def plain_story(result: Result) -> Story:
@@ -116,7 +121,8 @@ def fleet_story(result: FleetResult) -> Story:
     basis = f"per {about.period}" if result.discount == 1 else "in present value"
     rivals = [str(name) for name, row in result.table.iterrows() if name != result.best and row.gap_low <= 0]
     lead = [
-        f"The fleet of {result.units:,} then costs {cost} {basis} ({percent(result.confidence)} interval: {low} to {high}).",
+        f"The fleet of {result.units:,} then costs {cost} {basis} "
+        f"({percent(result.confidence)} interval: {low} to {high}).",
         result.bound_in_words(),
         *[f"These runs do not show it to be cheaper than {', '.join(rivals)}."] * bool(rivals),
     ]
@@ -139,7 +145,9 @@ def fleet_story(result: FleetResult) -> Story:
         Section(
             "The rules",
             [
-                f"The first two columns are {cost_words(about, result.discount)}. The others are means over the first {result.plan_periods} {about.periods}."
+                f"The first two columns are {cost_words(about, result.discount)}. The others are means "
+                f"over the first {result.plan_periods} {about.periods}.",
+                *(f"{name} serves {_RULES[name]}." for name in result.table.index if name in _RULES),
             ],
             result._display(),
             [
@@ -161,4 +169,6 @@ def fleet_story(result: FleetResult) -> Story:
         ),
     ]
     facts = {"Criterion": str(criterion_for(result.discount)), "Method": result.method, "Seed": str(result.seed)}
-    return Story("Fleet plan", f"Cheapest order of repairs: {result.best}.", lead, sections, facts)
+    return Story(
+        "Fleet plan", f"Cheapest order of repairs: {_RULES.get(result.best, result.best)}.", lead, sections, facts
+    )

@@ -7,12 +7,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from simmaint.results.base import Result, printable
+from simmaint.results.base import PROSE, Result, printable
 
 _MOST_ROWS = 40
 _UNLIMITED = 10_000
 _WIDEST = 48
-_PROSE = ("action", "error", "note", "fails in")
 
 
 def show(result: Result, title: str = "") -> None:
@@ -30,7 +29,7 @@ def show(result: Result, title: str = "") -> None:
     for columns in _fitting(rows, console.width if console.is_terminal else _UNLIMITED):
         table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
         for column in columns:
-            side: Any = "left" if column == 0 or rows[0][column] in _PROSE else "right"
+            side: Any = "left" if column == 0 or rows[0][column] in PROSE else "right"
             table.add_column(Text(rows[0][column]), justify=side, max_width=_WIDEST, overflow="fold")
         for row in rows[1:]:
             table.add_row(*(Text(row[column]) for column in columns))

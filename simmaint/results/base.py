@@ -16,6 +16,7 @@ from simmaint.results.files import PathLike, write_text
 from simmaint.version import __version__
 
 FORMAT = 1
+PROSE = ("action", "error", "fails in", "note", "rule", "statement", "status")  # columns of words, set flush left
 
 
 class Result(ABC):

@@ -88,7 +88,7 @@ def decode(data: Any, kind: Any) -> Any:
 
 
 def _decode_table(data: dict[str, Any]) -> pd.DataFrame:
-    columns = {}
+    columns: dict[Any, Any] = {}
     for position, (name, kind) in enumerate(zip(data["columns"], data["kinds"], strict=True)):
         cells = [row[position] for row in data["data"]]
         columns[name] = cells if kind == "O" else np.array(cells, {"f": float, "i": int, "b": bool}[kind])

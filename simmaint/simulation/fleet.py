@@ -81,7 +81,8 @@ class Depot:
         waited, served = self.waited[units], units
         if len(units) > free or money.sum() > self.purse:
             order = np.lexsort((-waited, -self._scores(period, units, request)))
-            chosen, cheapest, slack = [], money.min(), 1e-12 * (fleet.budget or 0)
+            chosen: list[int] = []
+            cheapest, slack = money.min(), 1e-12 * (fleet.budget or 0)
             for index, price in zip(order.tolist(), money[order].tolist(), strict=True):
                 if len(chosen) == free or self.purse + slack < cheapest:
                     break

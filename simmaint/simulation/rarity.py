@@ -62,11 +62,12 @@ class Events:
         alike = np.cumsum(counts)[np.searchsorted(-self.size, -self.size / 2, side="right") - 1]
         counts, size = counts[alike < _RARE], self.size[alike < _RARE]
         floor = 1e-9 * exposure * (self.rate @ self.size)
-        if counts @ size <= max(0.3 * error, floor) or counts @ size**2 <= 0.2 * error**2:
+        if counts @ size <= max(0.3 * error, float(floor)) or counts @ size**2 <= 0.2 * error**2:
             return []
         main = int(np.argmax(counts * size**2))
         expected = alike[main]
         return [
             f"an event that costs about {size[main]:.3g} was seen rarely or never (about {expected:.2g} are expected "
-            f"in a run this long), so the interval may be too narrow; simulate about {2 * _RARE / expected:.2g} times as long"
+            f"in a run this long), so the interval may be too narrow; simulate about {2 * _RARE / expected:.2g} "
+            "times as long"
         ]

@@ -148,7 +148,7 @@ class BatchMeans(Sampler):
         runs, warm = self._opening.warmed_up(np.arange(1)), bool(self._opening.warmup)
         for end, length in zip(ends[1:].tolist(), self._lengths.tolist(), strict=True):
             with progress.portion(end - length, length, size):
-                runs = self.runner.advance(runs, length, self.runner.tally.closes or warm or end < size)
+                runs = self.runner.advance(runs, int(length), self.runner.tally.closes or warm or end < size)
             totals.append(runs.totals[0].copy())
             runs.totals[:] = 0
         self._totals, self.size = np.array(totals), size

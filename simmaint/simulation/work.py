@@ -23,7 +23,7 @@ class Runs(NamedTuple):
     totals: Floats
 
     def copy(self, part: slice | Ints = slice(None)) -> "Runs":
-        return Runs(*(np.array(array[part]) for array in self))
+        return Runs._make(np.array(array[part]) for array in self)
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class Race:
         shortfall = ahead[2] - ahead[1, stays].min()
         shortfall[best] = -ahead[1, stays].min()
         if stays.sum() <= _ALL_PAIRS:
-            for one in np.flatnonzero(stays):
+            for one in np.flatnonzero(stays).tolist():
                 shortfall[one] = above(one, everyone)[2][stays & (np.arange(len(stays)) != one)].max(initial=0)
         self.leader = int(self.alive[best])
         self._ahead[:, self.alive], self._rival[self.alive], self._shortfall[self.alive] = (

@@ -103,7 +103,7 @@ def _horizon(runner: Runner) -> int:
     """About three repairs of the optimum, as a round number."""
     chain = runner.unit.chain
     states = chain.state[runner.trace(runner.start(np.arange(16)), 1000)[0]]
-    between = states.size / max(np.count_nonzero(np.diff(states) < 0), 1)
+    between = states.size / max(int((np.diff(states) < 0).sum()), 1)
     return next((length for length in (50, 100, 200, 400) if length >= 3 * between), 500)
 
 

@@ -67,12 +67,13 @@ def event_log(
         paths, far_draws = runner.trace(runner.start(np.arange(replications)), periods)
         for run, path in enumerate(paths.tolist()):
             narrator = Narrator(unit, run)
-            events += [narrator.event(*path[t : t + 2], far_draws.get((run, t), 0)) for t in range(periods)]
+            events += [narrator.event(path[t], path[t + 1], far_draws.get((run, t), 0)) for t in range(periods)]
         return events
 
     events = with_units(model, {"": policy}, model._start(start), narrate)
-    for event in events if callback else ():
-        callback(event)
+    if callback is not None:
+        for event in events:
+            callback(event)
     # Labels stay as they are: floats would round states above 2 ** 53.
     numbers = {"replication": int, "period": int, "operating_cost": float, "repair_cost": float}
     log = pd.DataFrame(events, dtype=object).astype(numbers)

@@ -155,7 +155,8 @@ class Experiment:
         cause = f"the cap of {self.budget:,.0f} periods" if self.capped else "the fixed number of periods"
         cure = "raise max_periods" if self.capped else "leave replications or horizon unset"
         return [
-            f"{cause} ended the run short of its precision, which needs about {max(need, 1.1):.2g} times the work; {cure}"
+            f"{cause} ended the run short of its precision, which needs about {max(need, 1.1):.2g} times "
+            f"the work; {cure}"
         ]
 
 

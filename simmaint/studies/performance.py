@@ -62,7 +62,8 @@ def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> P
         found = arm.interval(settings.confidence)
         return found, experiment.periods, experiment.design.doubts + arm.doubts(found) + shortfall
 
-    rows, periods, doubts = {}, 0, []
+    rows, periods = {}, 0
+    doubts: list[str] = []
     for measure in [_AVAILABILITY, _REPAIRS, _RENEWALS, *rates * (len(rates) <= _MOST_NAMED_RATES)]:
         found, spent, more = conduct(model, {"": policy}, 1.0, settings, run, tally=partial(_tally, measure))
         mean, low, high = (min(max(value, 0.0), 1.0) for value in (found.mean, found.low, found.high))

@@ -147,7 +147,8 @@ def run_sweep(
     table = _tidy([(parameters, done[key]) for key, parameters in points.items()])
     faults = {"failed": table["error"], "have warnings": table["warnings"]}
     doubts = [
-        f"{column.notna().sum()} of {len(table)} rows {fault} (see the column {column.name!r}); the first: {column.dropna().iloc[0]}"
+        f"{column.notna().sum()} of {len(table)} rows {fault} (see the column {column.name!r}); "
+        f"the first: {column.dropna().iloc[0]}"
         for fault, column in faults.items()
         if column.notna().any()
     ]

@@ -84,7 +84,7 @@ class Job:
         return pd.DataFrame([row]).assign(threshold=_text(check.claimed))
 
     def fingerprint(self, study: Study) -> str:
-        """A digest of all that a point's numbers depend on. Floats are cut short, as machines differ in the last bits."""
+        """A digest of all that a point depends on. Floats are cut short, as machines differ in the last bits."""
         cycle = study.model._cycle
         every = np.arange(cycle.size)
         arrays = [cycle.wear.data, cycle.wear.indices, cycle.wear.indptr, cycle.operating, cycle.repairs.cost]

@@ -66,7 +66,8 @@ class Verification(Reportable, kind="verification"):
         level, claim = f"At {percent(self.confidence)} confidence", self.table.loc[_name(self.claimed)]
         return {
             "confirmed": f"{level}, simulation rules out every other threshold searched.",
-            "consistent": f"{level}, any of {names} may be best; the claim loses at most {figure(self.max_loss, digits=2)}.",
+            "consistent": f"{level}, any of {names} may be best; "
+            f"the claim loses at most {figure(self.max_loss, digits=2)}.",
             "contradicted": f"{level}, the claim costs at least {figure(claim.gap_low, digits=2)} more than the best; "
             f"still standing: {names}.",
         }[self.verdict]

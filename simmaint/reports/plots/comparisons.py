@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -80,7 +80,7 @@ def policy_map(comparison: Comparison, ax: Axes | None = None) -> Axes:
     for index, kind in enumerate(["keep", *named, _OTHER_REPAIRS], -1):
         runs = steps[steps["kind"] == kind]
         if len(runs):
-            look = (
+            look: dict[str, Any] = (
                 {"color": style.GREY}
                 if index < 0
                 else {"color": style.COLOURS[index % 6], "hatch": style.HATCHES[index % 6]}

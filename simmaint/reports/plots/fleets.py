@@ -53,7 +53,11 @@ def fleet_series(result: FleetResult, measure: str = "spending", ax: Axes | None
     limit = {"spending": result.budget, "crews_busy": result.crews}.get(measure)
     if limit is not None:
         ax.axhline(
-            limit, color=style.INK, linewidth=0.9, linestyle=":", label="budget" if measure == "spending" else "crews"
+            limit,
+            color=style.INK,
+            linewidth=0.9,
+            linestyle=":",
+            label="new money" if measure == "spending" else "crews",
         )
     style.legend(ax)
     return ax
