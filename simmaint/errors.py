@@ -93,7 +93,7 @@ def real(place: str, value: Any, above: float = -math.inf, below: float = math.i
         number: Any = value
         if above < number < below and abs(number) < 1e308:
             return float(number)
-    limits = [f"above {above:g}"] * (above > -math.inf) + [f"below {below:g}"] * (below < math.inf)
+    limits = ([f"above {above:g}"] if above > -math.inf else []) + ([f"below {below:g}"] if below < math.inf else [])
     raise ModelError(f"{place}: got {shown(value)}; it must be a finite number {' and '.join(limits)}".strip())
 
 

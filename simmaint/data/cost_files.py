@@ -33,7 +33,9 @@ def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
     )
     doubt_guess(sheet.place, sheet.guessed, [*table.index, *table.columns])
     announce(
-        [f"{sheet.place}: {blanks} blank costs were read as 0; write 0 for free, or inf for not allowed"] * bool(blanks)
+        [f"{sheet.place}: {blanks} blank costs were read as 0; write 0 for free, or inf for not allowed"]
+        if blanks
+        else []
     )
     return table
 

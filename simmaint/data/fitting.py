@@ -234,8 +234,10 @@ def _estimate(
     no_data = np.flatnonzero(seen[:-1].sum(axis=1) == 0) if form != "increments" else np.zeros(0, dtype=int)
     low, high = _intervals(matrix, resampled, likelihood, counts, confidence)
 
-    doubts += [f"the likelihood was still rising after {MAX_ROUNDS:,} rounds: the records say little of some moves"] * (
-        not settled
+    doubts += (
+        [f"the likelihood was still rising after {MAX_ROUNDS:,} rounds: the records say little of some moves"]
+        if not settled
+        else []
     )
     if no_data.size:
         doubts.append(

@@ -69,7 +69,7 @@ def load(study: PathLike, /, **parameters: Any) -> Study:
     --------
     >>> study = sm.load("bus", replacement=12)
     >>> sm.solve(study.model, study.criterion).threshold
-    80
+    81
     """
     return _load(study, parameters, with_fleet=True)
 

@@ -179,7 +179,7 @@ class Checker:
             lead = [self.operating[i] - weight * cost[i, :i] for i in range(self.count)]
         falling = [i for i in range(2, self.count) if _falls(lead[i - 1], lead[i][:-1]).any()]
         faults = {
-            "the last state may be kept": [last] * bool(np.isfinite(cost[last, last])),
+            "the last state may be kept": ([last] if np.isfinite(cost[last, last]) else []),
             "keeping is not free": np.flatnonzero(cost.diagonal()[:last]).tolist(),
             "r(i) - c(i, k) falls": falling,
         }
@@ -213,7 +213,7 @@ class Checker:
         negative = [i for i in range(self.count) if self.operating[i] < 0 or self.amounts(i).min() < 0]
         broken = [name for name in "123" if not checked[name].holds]
         failing = [states.position(label, "") for name in broken for label in checked[name].failing_states]
-        endless = [self.cycle.size - 1] * bool(np.isinf(self.amounts(self.cycle.size - 1)[-1]))
-        notes = [f"({name}) fails" for name in broken] + ["a cost is negative"] * bool(negative)
-        notes += ["replacement has no finite mean cost"] * bool(endless)
+        endless = [self.cycle.size - 1] if np.isinf(self.amounts(self.cycle.size - 1)[-1]) else []
+        notes = [f"({name}) fails" for name in broken] + (["a cost is negative"] if negative else [])
+        notes += ["replacement has no finite mean cost"] if endless else []
         return self._verdict("AC", negative + failing + endless, "; ".join(notes))

@@ -118,4 +118,5 @@ def inaccuracy(answer: Answer[Any]) -> list[str]:
     size = np.abs(answer.value[np.isfinite(answer.value)]).max(initial=0)
     if answer.error <= ACCURACY * max(size, 1e-3):
         return []
-    return [f"the exact costs are known only to within {answer.error:.2g}; the equations are ill-conditioned"]
+    cause = "the equations are ill-conditioned" if answer.is_bound else "the tail of the law is heavy"
+    return [f"the exact costs are known only to within {answer.error:.2g}, as {cause}"]

@@ -160,7 +160,7 @@ def solve(
         iterations=optimum.outcome.iterations,
         bang_bang=bang_bang,
         fixed_interval=_fixed_interval(model, optimum.problem, answer.value),
-        warnings=model.warnings + announce(doubts + unseen * (not answer.conclusive)),
+        warnings=model.warnings + announce(doubts + (unseen if not answer.conclusive else [])),
     )
 
 

@@ -142,7 +142,7 @@ def cost_bounds(model: Model) -> tuple[float, float]:
     Examples
     --------
     >>> [round(bound, 1) for bound in sm.cost_bounds(sm.examples.bruns("a3"))]
-    [13.2, 517.7]
+    [13.8, 517.6]
     """
     check_model(model)
     cycle = model._cycle
@@ -150,7 +150,7 @@ def cost_bounds(model: Model) -> tuple[float, float]:
     if checker.misfit:
         raise ModelError(f"cost_bounds: {checker.misfit}; Lemma 5 is about the paper's model")
     premise = checker.all()["AC"]
-    announce([f"Lemma 5's premise fails ({premise.note}), so these need not be bounds"] * (not premise.holds))
+    announce([f"Lemma 5's premise fails ({premise.note}), so these need not be bounds"] if not premise.holds else [])
     row = cycle.wear[[0]]
     ends = np.array([checker.amounts(found)[[0, -1]] for found in row.indices])
     low, high = cycle.operating[0] + cycle.inspection.cost + row.data @ ends

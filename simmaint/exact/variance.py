@@ -31,7 +31,7 @@ def cost_variance(model: Model, policy: Policy, criterion: Discounted) -> Floats
     --------
     >>> variance = sm.cost_variance(sm.examples.bruns("a3"), sm.Policy.threshold(32), sm.Discounted(0.9))
     >>> round(float(variance[0]) ** 0.5)
-    558
+    559
     """
     check_model(model)
     discount = discount_of(criterion)

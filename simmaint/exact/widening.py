@@ -54,7 +54,9 @@ def settled(answers: Iterable[Answer[T]], endless: bool, start: int = 0) -> Answ
     # Changes that shrink by a steady ratio leave a geometric remainder.
     error = latest.error + change[:count].max() * _scale(value) / (1 - (ratio if worst > _TARGET and ratio < 1 else 0))
     doubts = [f"the cost had not settled by state {last:,}: it last changed by {worst:.1e} of its size"]
-    return replace(latest, value=value, error=float(error), is_bound=False, doubts=doubts * bool(worst > _ACCEPTED))
+    return replace(
+        latest, value=value, error=float(error), is_bound=False, doubts=(doubts if worst > _ACCEPTED else [])
+    )
 
 
 def _scale(values: Floats) -> float:

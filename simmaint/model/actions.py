@@ -7,7 +7,7 @@ import numpy as np
 
 from simmaint.errors import ModelError, not_negative, shown, whole
 from simmaint.model.arrays import MAX_PERIODS_AWAY, Sparse, certain
-from simmaint.model.matrices import square, stochastic
+from simmaint.model.matrices import own_copy, square, stochastic
 from simmaint.model.states import Label, States
 
 KEEP = "keep"
@@ -55,7 +55,8 @@ class Action:
         if self.by is not None:
             object.__setattr__(self, "by", whole(f"{self._place}: by", self.by, 1))
         downtime = whole(f"{self._place}: downtime", self.downtime, 0, MAX_PERIODS_AWAY)
-        object.__setattr__(self, "downtime", downtime)
+        for name, value in (("downtime", downtime), ("cost", self.cost), ("outcome", self.outcome)):
+            object.__setattr__(self, name, own_copy(value))
 
     @property
     def _place(self) -> str:

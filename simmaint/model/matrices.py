@@ -1,5 +1,6 @@
 """Checking users' tables of probabilities."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,15 @@ def is_labelled(table: Any) -> bool:
     return isinstance(table, pd.DataFrame) and not table.index.equals(pd.RangeIndex(len(table)))
 
 
+def own_copy(value: Any) -> Any:
+    """Data that later changes by the caller cannot reach. Functions stay as they are."""
+    return value if callable(value) else copy.deepcopy(value)
+
+
 def as_numbers(place: str, values: Any) -> Floats:
-    """A new array of floats, or an error that points to the cell or row at fault."""
+    """An array of floats, or an error that points to the cell or row at fault."""
     try:
-        return np.array(values, dtype=float)
+        return np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         rows = values if isinstance(values, list | tuple) else []
         lengths = [len(row) if isinstance(row, list | tuple | np.ndarray) else 1 for row in rows]
@@ -52,7 +58,9 @@ def square(place: str, table: Any, states: States | None) -> Any:
 
 def stochastic(place: str, values: Any, states: States, columns: States | None = None) -> Sparse:
     """The table as a sparse matrix whose rows sum to 1. Rows that nearly do are rescaled."""
-    matrix = sparse.csr_array(values, dtype=float, copy=True)
+    # Dense rows go in by blocks, because SciPy's conversion takes three times the memory of its result.
+    blocks = [values] if sparse.issparse(values) else np.array_split(values, min(values.size // 2**22 + 1, len(values)))
+    matrix = sparse.vstack([sparse.csr_array(block, dtype=float, copy=True) for block in blocks], format="csr")
     matrix.sum_duplicates()
     bad = np.flatnonzero(~(matrix.data >= 0) | np.isinf(matrix.data))
     if bad.size:

@@ -11,7 +11,7 @@ from simmaint.model.arrays import Floats, check_entries
 from simmaint.model.costs import cost_at, cost_by_state, repair_cost_at, repair_table
 from simmaint.model.cycle import Cycle
 from simmaint.model.laws import Law
-from simmaint.model.matrices import is_labelled, square, stochastic
+from simmaint.model.matrices import is_labelled, own_copy, square, stochastic
 from simmaint.model.repairs import NamedRepairs, PartialRepairs, Repairs
 from simmaint.model.states import Label, States
 from simmaint.model.tails import Tail
@@ -69,7 +69,7 @@ class Model:
         if not isinstance(inspection, Inspection | None):
             raise ModelError(f"inspection: got {shown(inspection)}; give Inspection(cost, max_wait)")
         self._deterioration = deterioration
-        self._operating_cost = operating_cost
+        self._operating_cost = own_copy(operating_cost)
         self._repair_cost = repair_cost
         self._actions = None if actions is None else _checked_actions(actions)
         self._timing = timing
@@ -79,6 +79,11 @@ class Model:
             self._states = states_of(deterioration, states)
             self._cycle = next(self._cycles())
         self._warnings = announce(doubts)
+        # `replace` must not see later changes to the caller's tables. The checked ones serve where they lost nothing.
+        if not isinstance(deterioration, Law):
+            self._deterioration = self._cycle.wear
+        is_whole = np.ndim(repair_cost) == 2 and np.isfinite(self._cycle.operating).all()
+        self._repair_cost = self._cycle.repairs.cost if is_whole else own_copy(repair_cost)
 
     @property
     def states(self) -> Sequence[Label] | None:

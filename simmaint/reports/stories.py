@@ -29,7 +29,7 @@ _RULES = {
 
 
 def _table_section(heading: str, table: pd.DataFrame, *text: str) -> Section:
-    cut = [f"The first {_MOST_ROWS} of {len(table):,} rows; the JSON has them all."] * (len(table) > _MOST_ROWS)
+    cut = [f"The first {_MOST_ROWS} of {len(table):,} rows; the JSON has them all."] if len(table) > _MOST_ROWS else []
     return Section(heading, [*text, *cut], None if table.empty else table.head(_MOST_ROWS))
 
 
@@ -124,7 +124,7 @@ def fleet_story(result: FleetResult) -> Story:
         f"The fleet of {result.units:,} then costs {cost} {basis} "
         f"({percent(result.confidence)} interval: {low} to {high}).",
         result.bound_in_words(),
-        *[f"These runs do not show it to be cheaper than {', '.join(rivals)}."] * bool(rivals),
+        *([f"These runs do not show it to be cheaper than {', '.join(rivals)}."] if rivals else []),
     ]
     band = "Each rule's mean; four in five runs lie within its band."
     series = {"Spending": "spending", "Backlog": "backlog", "Availability": "availability", "Crew use": "crews_busy"}

@@ -35,7 +35,9 @@ def reduced(runner: Runner, kind: str, memory: float, budget: float) -> tuple[Ta
         values = _relative_values(moves, costs, min(runner.discount, 1 - 1 / memory))
     ahead = runner.discount * values[chain.place]
     before = tally.before + _expected(chain, tally.after + ahead)[chain.place]
-    opening = tally.opening * (runner.discount < 1)  # an average counts one inspection a period, at its end
+    first, entry = tally.opening + values[chain.place], chain.branching[[chain.entry]]
+    # An average counts one inspection a period, at its end, and so has no opening one.
+    opening = (entry @ first - values[chain.place]) * (runner.discount < 1)
     return replace(tally, before=before, after=-ahead, opening=opening, closes=True), periods
 
 

@@ -9,7 +9,7 @@ from simmaint.model.graph import period
 from simmaint.simulation.beyond import Outgrown
 from simmaint.simulation.runner import Runner
 from simmaint.simulation.samplers import Regenerative
-from simmaint.stats.steady import mser
+from simmaint.stats.steady import settling_point
 
 _SCOUTED = 1024
 _PROBED_CYCLES = 16
@@ -57,18 +57,20 @@ def find_renewal(runner: Runner) -> Renewal:
 
 
 def find_warm_up(runner: Runner, budget: float) -> WarmUp:
-    """MSER on the mean cost and the mean state of many runs, which double in length until both have settled."""
+    """Watch the cost and the state of many runs, which double in length until both have settled."""
     chain, runner = runner.unit.chain, replace(runner, discount=1.0)
     anchors, moves = chain.structure.anchors, chain.moves()
     cycle = int(np.lcm.reduce([period(moves, anchor) for anchor in anchors[:32]]))
-    runs, step, series = runner.start(np.arange(_RUNS)), 4, np.zeros((0, 3))
+    runs, step = runner.start(np.arange(_RUNS)), cycle * -(-4 // cycle) if cycle < budget / _RUNS / _POINTS else 4
+    costs, nodes = [], []
     while True:
-        while len(series) < _POINTS:
+        while len(costs) < _POINTS:
             runs = runner.advance(runs._replace(totals=0 * runs.totals), step)
-            passing = chain.structure.anchor[chain.place[runs.nodes]] < 0
-            series = np.vstack([series, [runs.totals.sum() / step, chain.state[runs.nodes].sum(), passing.any()]])
-        cut = max(mser(series[:, 0]), mser(series[:, 1]), int(series[:, 2].astype(bool).sum()))
-        settled, spent = cut <= _POINTS // 4 and step * _POINTS >= 4 * cycle, _RUNS * step * _POINTS
+            costs.append(runs.totals.sum(axis=1))
+            nodes.append(runs.nodes)
+        passing = int((chain.structure.anchor[chain.place[nodes]] < 0).any(axis=1).sum())
+        cut = max(settling_point(np.transpose(costs)), settling_point(chain.state[nodes].T * 1.0), passing)
+        settled, spent = cut <= _POINTS // 4, _RUNS * step * _POINTS
         if settled or 2 * spent > budget:
             return WarmUp(min(_SAFETY * (cut + 1), 2 * _POINTS) * step, cycle, settled, spent)
-        series, step = (series[::2] + series[1::2]) / 2, 2 * step
+        costs, nodes, step = list(np.add(costs[::2], costs[1::2])), nodes[1::2], 2 * step

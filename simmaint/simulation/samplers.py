@@ -130,7 +130,9 @@ class Replications(Sampler):
         advice = "the average is biased. Lengthen warmup, or leave warmup and horizon unset"
         if self._unsettled:
             return [f"{self._unsettled:,} runs were still in states that the long run never visits, so {advice}"]
-        return [f"the early periods cost differently from the late ones, so {advice}"] * (bias > 0.25 * std_error)
+        return (
+            [f"the early periods cost differently from the late ones, so {advice}"] if bias > 0.25 * std_error else []
+        )
 
 
 class BatchMeans(Sampler):
@@ -170,7 +172,11 @@ class BatchMeans(Sampler):
     def start_up_doubts(self, std_error: float) -> list[str]:
         # Quarter batches give the test its power, and if they are independent then so are the whole ones.
         correlated = serially_correlated(self._totals.sum(axis=1) / self._lengths)
-        return ["neighbouring batches are correlated, so the interval is too narrow; lengthen horizon"] * correlated
+        return (
+            ["neighbouring batches are correlated, so the interval is too narrow; lengthen horizon"]
+            if correlated
+            else []
+        )
 
 
 class Regenerative(Sampler):

@@ -18,6 +18,19 @@ def mser(series: Floats) -> int:
     return int(np.argmax(errors <= errors.min() + (1e-12 * np.abs(series).max()) ** 2))
 
 
+def settling_point(runs: Floats) -> int:
+    """How many leading columns to drop from independent runs, given as rows.
+
+    MSER alone takes a slowly fading oscillation for noise. So the cut also lies past the last time at which the
+    runs' mean stands four standard errors from its late level: until then the runs still move in step.
+    """
+    mean, variance = runs.mean(axis=0), runs.var(axis=0, ddof=1) / len(runs)
+    late = slice(len(mean) // 2, None)
+    noise = np.sqrt(np.maximum(variance, variance[late].mean())) + 1e-12 * np.abs(mean).max()
+    in_step = np.flatnonzero(np.abs(mean - mean[late].mean()) > 4 * noise)
+    return max(mser(mean), int(in_step.max(initial=-1)) + 1)
+
+
 def start_up_bias(totals: Floats, lengths: Floats) -> float:
     """The bias that the runs' early stretches show against their last, or 0 if none stands out from chance."""
     late, biases = totals[:, -1] / lengths[-1], [0.0]

@@ -39,7 +39,7 @@ class Arm:
         self.cost_range = cost_range(scout)
         cut_off = design.horizon is not None and scout.discount < 1
         weight = scout.discount ** (design.horizon or 0) / (1 - scout.discount) if cut_off else 0.0
-        self.tail = (-weight * self.cost_range[0], weight * self.cost_range[1])  # what the horizon may leave out
+        self.tail = (weight * abs(self.cost_range[0]), weight * self.cost_range[1])  # what the horizon may leave out
 
     @property
     def periods(self) -> int:

@@ -159,7 +159,7 @@ def simulate_fleet(
         doubts += [f"{name}: {doubt}" for doubt in runs[name].doubts()]
     best = min(runs, key=lambda name: runs[name].costs.mean())
     bound = lower_bound(fleet, discount)
-    doubts += design.doubts + ["the lower bound's linear program could not be solved"] * (bound is None)
+    doubts += design.doubts + (["the lower bound's linear program could not be solved"] if bound is None else [])
     table = pd.DataFrame.from_dict({name: _row(one, runs[best]) for name, one in runs.items()}, orient="index")
     table.insert(7, "above_bound", table["mean"] - (math.nan if bound is None else bound))
 

@@ -14,7 +14,7 @@ from simmaint.simulation.fleet import MEASURES, Depot
 from simmaint.simulation.requests import Requests, Rule
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import Interval, interval, limits, shape_doubts
-from simmaint.stats.steady import STRETCHES, mser, start_up_bias
+from simmaint.stats.steady import STRETCHES, settling_point, start_up_bias
 from simmaint.studies.settings import Settings
 
 _REPLICATIONS = 40
@@ -51,12 +51,15 @@ class FleetDesign:
         return design
 
     def _warm_up(self, fleet: Fleet, requests: Requests, rule: Rule) -> int:
-        """Four times MSER's cut in the pilot runs' mean cost, backlog and condition."""
+        """Four times as long as the pilot runs' cost, backlog and condition take to settle."""
         streams = Streams.of(self.settings.seed, pilot=True)
         for length in _PILOT_LENGTHS:
-            history = sum(Depot(fleet, requests, rule, streams, run).run(length).history for run in range(_PILOT_RUNS))
-            points = np.reshape(history, (_POINTS, -1, len(MEASURES))).mean(axis=1)
-            cut = max(mser(series) for series in (points[:, :2].sum(axis=1), points[:, 3], points[:, 6]))
+            runs = np.array(
+                [Depot(fleet, requests, rule, streams, run).run(length).history for run in range(_PILOT_RUNS)]
+            )
+            points = runs.reshape(_PILOT_RUNS, _POINTS, -1, len(MEASURES))
+            cost, backlog, condition = points[..., :2].sum(axis=(2, 3)), points[:, :, -1, 3], points[:, :, -1, 6]
+            cut = max(map(settling_point, (cost, backlog, condition)))
             if cut <= _POINTS // 4:
                 return 4 * (cut + 1) * length // _POINTS
         self.doubts.append("the pilot runs had not settled into their long run, so the average may be biased")

@@ -25,11 +25,13 @@ class Pair:
         if self.alike or not self.arm.scout.unit.chain.structure.is_random:
             return []
         found, totals = self.interval(0.95), self.arm.sampler.raw()
-        differing = np.count_nonzero(totals != self.base.sampler.raw())
-        seldom = differing < min(0.6 * len(totals), _MANY_DIFFERENCES)
+        # The effective count, because a difference that discounting has all but erased says nothing.
+        sizes = np.abs(totals - self.base.sampler.raw())
+        differing = round(sizes.sum() ** 2 / (sizes @ sizes)) if sizes @ sizes else 0
+        seldom = differing < min(0.4 * len(totals), _MANY_DIFFERENCES)
         if seldom and self.arm.shock and (differing < _FEW_DIFFERENCES or found.std_error < self.arm.shock):
             return [
-                f"{self.arm.name}: its cost differed from the {self.base.name} policy's in only {differing} of "
+                f"{self.arm.name}: its cost differed from the {self.base.name} policy's in only about {differing} of "
                 f"{len(totals):,} samples, so the gap's interval may be too narrow; simulate more"
             ]
         return [f"{self.arm.name}, gap: {doubt}" for doubt in shape_doubts(found, len(totals)) if len(totals) >= 20]

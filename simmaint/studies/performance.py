@@ -64,7 +64,7 @@ def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> P
 
     rows, periods = {}, 0
     doubts: list[str] = []
-    for measure in [_AVAILABILITY, _REPAIRS, _RENEWALS, *rates * (len(rates) <= _MOST_NAMED_RATES)]:
+    for measure in [_AVAILABILITY, _REPAIRS, _RENEWALS, *(rates if len(rates) <= _MOST_NAMED_RATES else [])]:
         found, spent, more = conduct(model, {"": policy}, 1.0, settings, run, tally=partial(_tally, measure))
         mean, low, high = (min(max(value, 0.0), 1.0) for value in (found.mean, found.low, found.high))
         rows[measure] = (_inverse(mean), _inverse(high), _inverse(low)) if measure == _RENEWALS else (mean, low, high)
