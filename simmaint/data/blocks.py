@@ -1,5 +1,6 @@
 """Finding the table of numbers in a sheet, among titles, notes, labels and totals."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +15,8 @@ from simmaint.model.arrays import Floats
 from simmaint.results.files import PathLike
 
 T = TypeVar("T")
+
+_RULE_OR_UNIT = re.compile(r"[-=:_\u2013\u2014]+|[(\[]\D*[)\]]|[kM]?[%$€£¥]")
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ def find_blocks(sheet: Sheet, is_title: Callable[[list[str]], bool]) -> list[Blo
     runs: list[tuple[int | None, list[int]]] = [(None, [])]
     for index, row in enumerate(sheet.rows):
         filled = [cell for cell in row if cell.lower() not in ABSENT]
-        if not filled or is_total(filled[0]) or filled[0].startswith("#"):
+        if all(map(_RULE_OR_UNIT.fullmatch, filled)) or is_total(filled[0]) or filled[0].startswith("#"):
             continue
         numbers = sum(numeric(cell) or cell in DASHES for cell in filled)
         words = len(filled) - numbers - (not numeric(filled[0]))
@@ -76,7 +79,7 @@ def _block(sheet: Sheet, above: int | None, rows: list[int], numeric: Callable[[
     line = sheet.rows[above] if above is not None else []
     width = max(len(sheet.rows[row]) for row in rows)
     body = [[sheet.cell(row, column) for row in rows] for column in range(width)]
-    if sum(map(bool, line)) < min(2, sum(map(any, body))):
+    if sum(map(bool, line)) <= sum(map(any, body)) / 2:
         line = []  # a title
     columns: list[int] = []
     labels, header = None, [cell for cell in line if cell and not is_total(cell)]
@@ -86,7 +89,7 @@ def _block(sheet: Sheet, above: int | None, rows: list[int], numeric: Callable[[
         is_text = bool(filled) and not any(numeric(cell) or cell in DASHES for cell in filled)
         is_text |= not columns and sum(not numeric(cell) and cell not in DASHES for cell in filled) > len(cells) / 2
         if is_text and not columns:
-            labels = cells if len(filled) == len(cells) else labels
+            labels = cells if len(filled) > len(cells) / 2 else labels
         elif is_text:
             header = [cell for cell in header if cell != title]  # a column of notes
         elif not (is_total(title) or is_total(cells[0])) and (filled or (title and not any(cells))):

@@ -1,6 +1,7 @@
 """What one cell of a user's table means."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -24,7 +25,11 @@ def is_total(cell: str) -> bool:
 def _match(cell: str) -> re.Match[str] | None:
     if match := _NUMBER.fullmatch(cell):
         return match
-    cell = _NOISE.sub("", cell).replace("\N{MINUS SIGN}", "-").strip()
+    cell = (
+        _NOISE.sub("", unicodedata.normalize("NFKC", cell) if "\uff00" < cell[:1] else cell)
+        .replace("\N{MINUS SIGN}", "-")
+        .strip()
+    )
     return _NUMBER.fullmatch(f"-{cell[1:-1]}" if cell[:1] + cell[-1:] == "()" else cell)
 
 

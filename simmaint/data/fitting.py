@@ -226,7 +226,7 @@ def _estimate(
     cell = (gap * size + pairs.before) * size + pairs.after
     by_unit = sparse.csr_array((np.ones(len(cell)), (unit, cell)), shape=(unit.max() + 1, len(gaps) * size**2))
     counts = by_unit.sum(axis=0).reshape(len(gaps), size, size)
-    parameters, settled = likelihood.maximised(likelihood.first_guess(counts), counts[:, None], 1e-9)
+    parameters, settled = likelihood.maximised(likelihood.first_guess(counts), counts[:, None], 1e-7)
     matrix = likelihood.chances(parameters, np.ones(1))[0, 0]
     matrix[matrix < 1e-14] = 0  # what is left of a first guess
     resampled = _resampled(likelihood, parameters[0], by_unit, resamples, seed)
@@ -282,7 +282,7 @@ def _resampled(likelihood: Likelihood, start: Floats, by_unit: sparse.csr_array,
     for first in range(0, count, likelihood.batch):
         batch = range(first, min(first + likelihood.batch, count))
         drawn = np.array([np.bincount(rng.integers(units, size=units), minlength=units) @ by_unit for _ in batch])
-        parameters, _ = likelihood.maximised(start, drawn.reshape(len(batch), -1, size, size).swapaxes(0, 1), 1e-5)
+        parameters, _ = likelihood.maximised(start, drawn.reshape(len(batch), -1, size, size).swapaxes(0, 1), 1e-4)
         matrices[batch] = likelihood.chances(parameters, np.ones(1))[0]
         progress.report(batch.stop, count)
     return matrices

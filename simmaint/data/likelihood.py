@@ -96,13 +96,18 @@ class Likelihood:
         powers, weights, _ = self._mixture(parameters, gaps)
         return np.tensordot(weights, powers, 1)
 
-    def _improved(self, parameters: Floats, counts: Floats) -> Floats:
+    def _improved(self, parameters: Floats, counts: Floats) -> tuple[Floats, Floats]:
+        """The next parameters, and the log-likelihood of these."""
         powers, weights, rate = self._mixture(parameters, self.gaps)
-        by_power = np.tensordot(weights.T, _share(counts, np.tensordot(weights, powers, 1)), 1)
+        chances = np.tensordot(weights, powers, 1)
+        by_power = np.tensordot(weights.T, _share(counts, chances), 1)
         gradient, carried, back = np.zeros_like(parameters), np.zeros_like(parameters), powers.swapaxes(2, 3)
         for power in range(len(powers) - 1, 0, -1):
             carried = by_power[power] + carried @ back[1]
             gradient += back[power - 1] @ carried / rate
+        return self._maximisation(parameters, gradient), xlogy(counts, chances.clip(1e-300)).sum(axis=(0, 2, 3))
+
+    def _maximisation(self, parameters: Floats, gradient: Floats) -> Floats:
         moves = parameters * gradient
         exposure = np.einsum("bii->bi", gradient) if self.is_continuous else moves.sum(axis=2)
         if self.form != "increments":
@@ -114,11 +119,11 @@ class Likelihood:
         )
 
     def maximised(self, start: Floats, counts: Floats, tolerance: float) -> tuple[Floats, bool]:
-        """The best parameters for counts by gap, data set, from and to; and whether they settled."""
-        parameters = np.repeat(start[None], counts.shape[1], axis=0)
+        """The best parameters for counts by gap, data set, from and to; and whether the last round gained little."""
+        parameters, height = np.repeat(start[None], counts.shape[1], axis=0), np.full(counts.shape[1], -np.inf)
         for _ in range(MAX_ROUNDS):
-            parameters, before = self._improved(parameters, counts), parameters
-            if np.abs(parameters - before).max() * self.gaps.mean() < tolerance:
+            (parameters, height), before = self._improved(parameters, counts), height
+            if (height - before).max() < tolerance:
                 return parameters, True
         return parameters, False
 

@@ -96,7 +96,7 @@ def _layout(block: Block, decimal: str | None) -> _Layout:
     layouts = sorted(_layouts(block, values), key=lambda layout: (layout.faults, -len(layout.values)))
     rows, columns = values.shape
     if not layouts:
-        several = rows >= 2 * columns - 2 > 2 or columns >= 2 * rows > 2
+        several = rows >= max(2 * columns - 2, columns + 2) or columns >= 2 * rows > 2
         raise Misfit(
             f"{block.sheet.place}: the table at {block.where} has {rows} rows and {columns} columns; a transition "
             f"matrix is square{'. If these are several matrices, set cells to pick one' * several}",

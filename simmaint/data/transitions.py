@@ -1,5 +1,6 @@
 """From records in any layout to pairs of readings, with an account of everything left out."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,7 @@ from simmaint.errors import ModelError, announce, listing, shown
 from simmaint.model.arrays import Flags, Floats, Ints
 
 _NO = frozenset({"0", "0.0", "0,0", "no", "n", "f", "false", "keep", "nein", "non", "falsch", "faux"})
+_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _WHOLE = 0.02  # a gap this near a whole number of periods is one
 
 
@@ -58,7 +60,13 @@ def repaired(column: Column | None, count: int) -> Flags:
 def stacked(records: Records, unit: str) -> tuple[Column, Column, Column]:
     """A wide table's units, times and ratings, as if it were long."""
     table = records.table
-    times = [index for index, name in enumerate(table.columns) if looks_like_time(as_cell(name))]
+    headings = [as_cell(name) for name in table.columns]
+    years = {index: match[0] for index, name in enumerate(headings) if (match := _YEAR.search(name))}
+    times = {index: name for index, name in enumerate(headings) if looks_like_time(name)}
+    if not times and len({_YEAR.sub("", headings[index]) for index in years}) == 1:  # such as deck_2020, deck_2021
+        times = years
+    if ignored := [headings[index] for index in years if index not in times]:
+        announce([f"{records.name}: the columns {listing(ignored)} were ignored; head a rating with its year alone"])
     if len(times) < 2:
         raise ModelError(
             f"{records.name}: has the columns {listing(list(table.columns))}; name the time and state columns, "
@@ -67,8 +75,8 @@ def stacked(records: Records, unit: str) -> tuple[Column, Column, Column]:
     lines = np.tile(table.index.to_numpy(), len(times))
     cells = {
         unit: np.tile(table.iloc[:, records.find("unit", unit)].to_numpy(object), len(times)),
-        "a heading": np.repeat(table.columns[times].to_numpy(object), len(table)),
-        "a rating": table.iloc[:, times].to_numpy(object).T.ravel(),
+        "a heading": np.repeat(np.array(list(times.values()), dtype=object), len(table)),
+        "a rating": table.iloc[:, list(times)].to_numpy(object).T.ravel(),
     }
     units, moments, ratings = (records.of_cells(name, pd.Series(values), lines) for name, values in cells.items())
     return units, moments, ratings

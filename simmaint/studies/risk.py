@@ -40,7 +40,9 @@ class Measures(Result):
         return self.table.copy()
 
     def _display(self) -> pd.DataFrame:
-        rows = [(figure(value, (high - low) / 2), span(low, high)) for value, low, high in self.table.to_numpy()]
+        rows = [
+            (figure(value, (high - low) / 2), span(low, high)) for value, low, high in self.table.to_numpy().tolist()
+        ]
         return pd.DataFrame(rows, self.table.index, ["estimate", f"{percent(self.confidence)} interval"])
 
 

@@ -1,0 +1,56 @@
+"""One result of each kind, made once per test process."""
+
+from functools import cache
+
+import simmaint as sm
+from tests import models
+
+HOSTILE = ["<script>alert(1)</script>", "$5 or $10", "_hidden", "[bold]x", "=SUM(A1)"]
+AVERAGE, threshold = sm.Average(), sm.Policy.threshold
+
+
+def _fit():
+    pairs = {"a": [0] * 60 + [1] * 40, "b": [0] * 50 + [1] * 40 + [2] * 10}
+    return sm.fit(pairs, before="a", after="b", resamples=100, rng=1)
+
+
+def _fleet():
+    fleet = sm.Fleet(sm.Units(models.machine(), [5, 5, 5, 5]), crews=3, budget=14_000, waiting_cost=9000)
+    return sm.simulate_fleet(fleet, sm.Discounted(0.6), periods=3, budgets=[9000, 20_000], rng=1)
+
+
+def _hostile():
+    model = models.m(states=HOSTILE[:3], repair_cost=None, actions=[sm.Action(HOSTILE[1], 8, to=HOSTILE[0])])
+    return sm.compare(model, dict.fromkeys(HOSTILE, threshold(HOSTILE[2])), AVERAGE, rng=1)
+
+
+def _sweep():
+    from simmaint.studies.sweep import run_sweep
+
+    return run_sweep(
+        "bruns-b2", {"delta0": [100, 200, 500], "gamma": [2.5, 5]}, "solve", None, None, None, 1, 1, None, {}
+    )
+
+
+MAKERS = {
+    "comparison": lambda: sm.compare(models.machine(), sm.load("machine").policies, AVERAGE, rng=1),
+    "hostile": _hostile,
+    "verification": lambda: sm.verify_threshold(sm.examples.bruns("b6", N=5), sm.Discounted(0.9), 4, rng=1),
+    "fit": _fit,
+    "fleet": _fleet,
+    "sweep": _sweep,
+    "solution": lambda: sm.solve(models.m(repair_cost=1000, inspection=sm.Inspection(1, 3)), AVERAGE),
+    "evaluation": lambda: sm.evaluate(models.tijms().replace(timing="inspect_last"), threshold(3), AVERAGE),
+    "long_run": lambda: sm.long_run(models.machine(), threshold("poor")),
+    "conditions": lambda: sm.check_conditions(models.m(), AVERAGE),
+    "estimate": lambda: sm.simulate(models.m(), threshold(1), sm.Discounted(0.9), replications=40, rng=1),
+    "selection": lambda: sm.select_best(models.m(), [threshold(1), threshold(2)], AVERAGE, rng=1),
+    "risk": lambda: sm.risk(models.m(), threshold(1), horizon=20, budget=30, levels=[0.5], replications=200, rng=1),
+    "performance": lambda: sm.performance(models.m(), sm.Policy.never(), rng=1),
+    "decision": lambda: sm.decide(_fit(), models.m(), AVERAGE),
+}
+
+
+@cache
+def result(kind):
+    return MAKERS[kind]()
