@@ -26,7 +26,7 @@ def _match(cell: str) -> re.Match[str] | None:
     if match := _NUMBER.fullmatch(cell):
         return match
     cell = (
-        _NOISE.sub("", unicodedata.normalize("NFKC", cell) if "\uff00" < cell[:1] else cell)
+        _NOISE.sub("", unicodedata.normalize("NFKC", cell) if cell[:1] > "\uff00" else cell)
         .replace("\N{MINUS SIGN}", "-")
         .strip()
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from simmaint.exact.linear import Solver, escape_matrix, factor
+from simmaint.exact.linear import Solver, escape_matrix, factor, scaled
 from simmaint.exact.problem import Problem, Values
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.graph import closed_classes
@@ -17,8 +17,8 @@ class Equations:
         self.problem, self.plan = problem, plan
         branches, size = plan.branches, problem.cycle.size
         self.used, columns = np.unique(branches.left, return_inverse=True)
-        layout = branches.found.astype(np.int32), columns.astype(np.int32)
-        self.repair = sparse.csr_array((branches.chance, layout), shape=(size, len(self.used)))
+        layout = columns.astype(np.int32), np.searchsorted(branches.found, np.arange(size + 1)).astype(np.int32)
+        self.repair = sparse.csr_array((branches.chance.copy(), *layout), shape=(size, len(self.used)))
         self.repair_cost = problem.weight * np.bincount(branches.found, branches.chance * branches.cost, size)
         self.spells = problem.spells(plan.wait)
         self.spell_cost, self.length, self.decay = (
@@ -54,8 +54,7 @@ class Equations:
 
     @cached_property
     def _discounted_system(self) -> Solver:
-        moves = self._moves()
-        moves.data *= np.repeat(self.decay[self.used], np.diff(moves.indptr))
+        moves = scaled(self._moves(), self.decay[self.used])
         return factor(escape_matrix(moves, -np.expm1(self.length[self.used] * np.log(self.problem.discount))))
 
     @cached_property

@@ -16,6 +16,8 @@ from simmaint.model.arrays import Floats, Ints
 from simmaint.model.plan import Plan
 
 EPSILON = float(np.finfo(float).eps)
+_GUESSING_SWEEPS = 10
+_FEW_CHANGES = 0.01  # the share of states at which policy iteration becomes the quicker way on
 _DAMPING = 0.5  # an update that keeps part of the old values cannot oscillate on a periodic chain
 
 
@@ -61,10 +63,24 @@ def error_bound(problem: Problem, values: Values, found: Floats, left: Floats) -
 
 
 def first_guess(problem: Problem) -> Decisions:
-    """The largest repairs, which leave few states and so make a small first system."""
-    cost = problem.cost.min(axis=0)
-    repairs = problem.repair_options(Values(np.where(np.isinf(cost), np.inf, 0), np.zeros(problem.cycle.size)))
-    return Decisions(repairs.largest(), np.zeros(len(cost), dtype=int))
+    """Keep or make the largest repair, as a few cheap sweeps suggest.
+
+    A good guess spares policy iteration its early steps, which keep units in many states and so solve large systems.
+    """
+    repairs, found, wait = (
+        problem.cycle.repairs,
+        np.arange(problem.cycle.size),
+        np.zeros(problem.cost.shape[1], dtype=int),
+    )
+    left = np.where(np.isinf(problem.cost[0]), np.inf, 0)
+    choice, choices = repairs.keep, np.array([repairs.keep, repairs.largest()])
+    for _ in range(_GUESSING_SWEEPS):
+        totals = problem.weight * repairs.cost[found, choices] + repairs.ahead(left)[found, choices]
+        choice, before = choices[totals.argmin(axis=0), found], choice
+        if np.mean(choice != before) < _FEW_CHANGES and (choice != repairs.keep).any():
+            break
+        left = problem.cost[0] + problem.decay[0] * (problem.moves @ totals.min(axis=0))[: len(left)]
+    return Decisions(choice if (choice != repairs.keep).any() else choices[1], wait)
 
 
 def policy_iteration(problem: Problem, decisions: Decisions, most: int) -> Outcome:
@@ -72,7 +88,7 @@ def policy_iteration(problem: Problem, decisions: Decisions, most: int) -> Outco
     tie, seen = _tie(problem), {decisions.key}
     while True:
         values = Equations(problem, decisions.plan(problem)).values()
-        repairs, waits = problem.repair_options(values), problem.wait_options(values)
+        repairs, waits = problem.repair_options(values), problem.wait_options(values, evaluated=True)
         better = Decisions(repairs.improved(decisions.repair, tie), waits.improved(decisions.wait, tie))
         finished = better.key in seen  # an earlier policy can return only through rounding
         if finished or len(seen) >= most:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
-from scipy import linalg, sparse
+import numpy as np
+from scipy import linalg
 from scipy.sparse.linalg import splu, spsolve_triangular
 
-from simmaint.model.arrays import Floats, Sparse
+from simmaint.model.arrays import Floats, Sparse, certain
 from simmaint.model.graph import is_triangular
 
 Solver = Callable[..., Floats]  # (right-hand side, transposed=False) -> solution
@@ -20,8 +21,15 @@ def escape_matrix(moves: Sparse, leak: Floats) -> Sparse:
     The diagonal is what leaves a state, added up, and never 1 minus what stays: that difference would lose
     the digits of a small leak (Grassmann, Taksar and Heyman's device).
     """
-    away = moves - sparse.diags_array(moves.diagonal(), format="csr")
-    return sparse.diags_array(away.sum(axis=1) + leak, format="csr") - away
+    away = moves.copy()
+    away.data *= -1.0 * (moves.indices != np.repeat(np.arange(len(leak), dtype=np.int32), np.diff(moves.indptr)))
+    return away + scaled(certain(np.arange(len(leak)), len(leak)), leak - away @ np.ones(len(leak)))
+
+
+def scaled(matrix: Sparse, factors: Floats) -> Sparse:
+    """The matrix itself, with each row multiplied by its factor."""
+    matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
+    return matrix
 
 
 def factor(matrix: Sparse) -> Solver:

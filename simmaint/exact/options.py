@@ -1,6 +1,5 @@
 """The minimum over choices in one half-step: by gain first, where gains differ, and then by value."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,21 +21,31 @@ class Options:
     blocks: list[tuple[slice, slice]]
     weight: float = 1.0
 
-    def _totals(self) -> Iterator[tuple[slice, slice, Floats]]:
-        for rows, columns in self.blocks:
-            totals = self.cost[rows, columns] + self.ahead[rows, columns]
-            if self.gain is not None:
-                gain = np.where(np.isfinite(totals), self.gain[rows, columns], np.inf)
-                totals[_worse(gain, gain.min(axis=1, keepdims=True))] = np.inf
-            yield rows, columns, totals
+    def _totals(self, rows: slice | Ints, columns: slice) -> Floats:
+        totals = self.cost[rows, columns] + self.ahead[rows, columns]
+        if self.gain is not None:
+            gain = np.where(np.isfinite(totals), self.gain[rows, columns], np.inf)
+            totals[_worse(gain, gain.min(axis=1, keepdims=True))] = np.inf
+        return totals
 
     def total(self, choice: Ints) -> Floats:
         rows = np.arange(len(choice))
         return self.weight * (self.cost[rows, choice] + self.ahead[rows, choice])
 
     @cached_property
+    def _podium(self) -> tuple[Ints, Floats]:
+        """The best choice, and the total of the second best, in one pass over the table."""
+        best, second = np.empty(len(self.cost), dtype=int), np.empty(len(self.cost))
+        for rows, columns in self.blocks:
+            totals = self._totals(rows, columns)
+            best[rows] = totals.argmin(axis=1)
+            totals[np.arange(len(totals)), best[rows]] = np.inf
+            second[rows] = totals.min(axis=1)
+        return best, second
+
+    @property
     def best(self) -> Ints:
-        return np.concatenate([totals.argmin(axis=1) for _, _, totals in self._totals()])
+        return self._podium[0]
 
     def _limit(self, tie: float) -> Floats:
         """The largest total that counts as a tie with the best."""
@@ -55,21 +64,13 @@ class Options:
     def smallest(self, tie: float) -> Ints:
         """Of the choices that tie with the best, the one of least extent."""
         choice, limit = self.best.copy(), self._limit(tie) / self.weight
-        for rows, columns, totals in self._totals():
-            near = (totals <= limit[rows, None]) & np.isfinite(limit[rows, None])
-            if np.count_nonzero(near) > np.count_nonzero(near.any(axis=1)):
-                least = np.where(near, self.extent[rows, columns], np.inf).argmin(axis=1)
-                choice[rows] = np.where(near.any(axis=1), least, choice[rows])
+        tied = (self._podium[1] <= limit) & np.isfinite(limit)
+        for block, columns in self.blocks:
+            rows = np.arange(len(choice))[block][tied[block]]
+            if rows.size:
+                near = self._totals(rows, columns) <= limit[rows, None]
+                choice[rows] = np.where(near, self.extent[rows, columns], np.inf).argmin(axis=1)
         return choice
-
-    def largest(self) -> Ints:
-        """The allowed choice of greatest extent."""
-        return np.concatenate(
-            [
-                np.where(np.isfinite(totals), self.extent[rows, columns], -np.inf).argmax(axis=1)
-                for rows, columns, totals in self._totals()
-            ]
-        )
 
 
 def _worse(gain: Floats, best: Floats) -> np.ndarray:

@@ -80,13 +80,17 @@ class Problem:
         gain = repairs.ahead(values.left_gain) if values.left_gain is not None and _varies(values) else None
         return Options(repairs.cost, ahead, gain, repairs.extent, list(repairs.blocks()), self.weight)
 
-    def wait_options(self, values: Values) -> Options:
+    def wait_options(self, values: Values, evaluated: bool = False) -> Options:
+        """`evaluated` says that the values are a policy's own, so that with one wait there is nothing to work out."""
+        everything = [(slice(None), slice(None))]
+        if evaluated and len(self.waits) == 1:
+            return Options(values.left[:, None], 0 * self.length.T, None, -self.length.T, everything)
         ahead = self.decay * (self.moves @ values.found).reshape(self.cost.shape)
         gain = None
         if values.left_gain is not None:
             ahead -= self.length * np.where(np.isfinite(values.left_gain), values.left_gain, 0)
             gain = (self.moves @ values.found_gain).reshape(self.cost.shape).T if _varies(values) else None
-        return Options(self.cost.T, ahead.T, gain, -self.length.T, [(slice(None), slice(None))])
+        return Options(self.cost.T, ahead.T, gain, -self.length.T, everything)
 
 
 def _varies(values: Values) -> bool:

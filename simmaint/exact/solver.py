@@ -140,6 +140,7 @@ def solve(
     answer = optimal_answer(model, discount_of(criterion), method, bang_bang, most)
     optimum, count = answer.detail, len(answer.value)
     plan, states = optimum.plan, model._states
+    labels = states.labels or range(plan.cycle.size)
     form, first = form_of(plan)
     targets = plan.cycle.repairs.targets(plan.found, plan.choice)[:count].tolist()
     doubts = optimum.doubts + answer.doubts or inaccuracy(answer)
@@ -147,11 +148,11 @@ def solve(
     return Solution(
         policy=_policy_of(model, plan),
         discount=criterion.discount,
-        states=tuple(states.named(range(count))),
+        states=tuple(labels[:count]),
         value=answer.value,
         threshold={"never": math.inf, "threshold": states.label(first)}.get(form),
         form=form,
-        targets=tuple(None if target < 0 else states.label(target) for target in targets),
+        targets=tuple(None if target < 0 else labels[target] for target in targets),
         actions=tuple(plan.steps[:count]),
         error_bound=answer.error,
         error_kind="bound" if answer.is_bound else "estimate",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -59,11 +60,13 @@ class Plan:
     @cached_property
     def steps(self) -> list[str]:
         """What is done in each state, in words."""
-        steps = [""] * self.cycle.size
         name, states = self.cycle.repairs.name, self.cycle.states
-        for found, choice, chance in zip(self.found.tolist(), self.choice.tolist(), self.chance.tolist(), strict=True):
-            step = name(found, choice, states) + (f" ({100 * chance:.3g}%)" if chance < 1 else "")
-            steps[found] += f" or {step}" if steps[found] else step
+        names = list(map(name, self.found.tolist(), self.choice.tolist(), repeat(states)))
+        if len(names) == self.cycle.size:
+            return names
+        steps = [""] * self.cycle.size
+        for found, step, chance in zip(self.found.tolist(), names, self.chance.tolist(), strict=True):
+            steps[found] += (" or " if steps[found] else "") + step + (f" ({100 * chance:.3g}%)" if chance < 1 else "")
         return steps
 
     def in_words(self) -> str:

@@ -60,6 +60,10 @@ class Repairs(ABC):
     def bang_bang(self) -> "Repairs":
         """The same, with only keeping and full renewal allowed."""
 
+    def largest(self) -> Ints:
+        """The allowed choice of greatest extent, by found state."""
+        return np.where(np.isfinite(self.cost), self.extent, -np.inf).argmax(axis=1)
+
     def targets(self, found: Ints, choice: Ints) -> Ints:
         """The state that each choice leaves for sure, or -1 where chance decides."""
         outcomes = self.outcomes(found, choice)
@@ -96,6 +100,14 @@ class PartialRepairs(Repairs):
 
     def name(self, found: int, choice: int, states: States) -> str:
         return KEEP if choice == found else "replace" if choice == 0 else f"repair to {states.label(choice)}"
+
+    def targets(self, found: Ints, choice: Ints) -> Ints:
+        return choice
+
+    def largest(self) -> Ints:
+        choice, barred = np.zeros(self.size, dtype=int), np.isinf(self.cost[:, 0])
+        choice[barred] = np.isfinite(self.cost[barred]).argmax(axis=1)
+        return choice
 
     def bang_bang(self) -> "PartialRepairs":
         cost = np.full_like(self.cost, np.inf)

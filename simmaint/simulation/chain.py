@@ -151,7 +151,7 @@ class Chain:
     def tables(self) -> tuple[Any, ...]:
         """The arrays that the compiled loops read."""
         wear = self.wear
-        links = (self.row << wear.bits).astype(np.uint64), self.offset.astype(np.uint64)
+        links = (self.row << wear.bits).astype(np.uint64), self.offset
         lottery = wear.lottery.limits, wear.lottery.outcomes
         return (wear.guide, wear.bits, *lottery, wear.far, *links, self.branches_at_random, *self.branch_lottery)
 

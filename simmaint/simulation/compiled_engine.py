@@ -15,8 +15,8 @@ def advance(task: Advance) -> Advanced:
     log = np.empty((len(runs.nodes) * task.periods * (task.chain.wear.far >= 0), 6))
     logged = kernels.advance(
         task.chain.tables,
-        tally.before.ravel(),
-        tally.after.ravel(),
+        tally.before.T.copy(),
+        tally.after.T.copy(),
         tuple(runs),
         task.periods,
         task.discount,
@@ -34,6 +34,6 @@ def excursions(task: Excursions) -> Returned:
     span = task.position, task.stop, task.first_group, task.groups, task.budget
     log = np.empty((_LOG_ROWS if chain.wear.far >= 0 else 2, 6))
     position, periods, logged = kernels.excursions(
-        chain.tables, tally.before.ravel(), tally.after.ravel(), route, span, task.discount, sums, log
+        chain.tables, tally.before.T.copy(), tally.after.T.copy(), route, span, task.discount, sums, log
     )
     return Returned(sums, position, periods, log[:logged])

@@ -11,7 +11,8 @@ import numpy as np
 from numpy import int64, uint64
 
 GOLDEN = uint64(0x9E3779B97F4A7C15)
-LANES = 64  # runs that advance together, so that their table look-ups overlap
+OWNER, NEXT = 0, 4  # columns of the log of far moves
+LANES = 128  # runs that advance together, so that their table look-ups overlap
 FADED = 1e-18  # a discount weight below which the rest of an excursion is lost in rounding
 
 
@@ -90,38 +91,45 @@ def advance(
     """
     guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits, branch_nodes = tables
     wear_keys, repair_keys, nodes, weights, totals = runs
-    shift, logged = uint64(53 - bits), 0
-    draws, at, new = np.empty(LANES, uint64), np.empty(LANES, uint64), np.empty(LANES, uint64)
-    found, doubtful = np.empty(LANES, np.int32), np.empty(LANES + 1, uint64)
-    operating, repair = np.empty(LANES), np.empty(LANES)
+    shift, logged, shifted = uint64(53 - bits), 0, offsets.any()
+    crossed = before[1].any() or after[0].any()  # plain costs have no such terms
+    draws, doubtful = np.empty(LANES, uint64), np.empty(LANES + 1, uint64)
+    at, new, operating, repair = np.empty(LANES, int64), np.empty(LANES, int64), np.empty(LANES), np.empty(LANES)
     for first in range(0, len(nodes), LANES):
         part = slice(first, first + LANES)
         keys, weight, lanes = wear_keys[part], weights[first], len(nodes[part])
         at[:lanes], operating[:lanes], repair[:lanes] = nodes[part], totals[part, 0], totals[part, 1]
         for period in range(periods):
-            closes, count = 1.0 if closing or period < periods - 1 else 0.0, uint64(0)
+            late, count = weight if closing or period < periods - 1 else 0.0, uint64(0)
             for lane in range(lanes):
                 draws[lane] = _draw(keys[lane], period)
             for lane in range(lanes):
-                outcome = guide[cells[at[lane]] + (draws[lane] >> shift)]
-                found[lane], new[lane], doubtful[count] = outcome, offsets[at[lane]] + uint64(outcome), lane
-                count += uint64(outcome < 0)
-            for one in doubtful[:count]:
-                entry = uint64(-1 - found[one])
+                outcome = int64(guide[cells[uint64(at[lane])] + (draws[lane] >> shift)])
+                new[lane], doubtful[count] = outcome, lane
+                count += uint64(outcome) >> uint64(63)
+            first_far = logged
+            for index in range(count):
+                one = doubtful[index]
+                entry = uint64(-1 - new[one])
                 while limits[entry] <= int64(draws[one]):
                     entry += uint64(1)
-                found[one], new[one] = outcomes[entry], offsets[at[one]] + uint64(outcomes[entry])
+                new[one] = outcomes[entry]
+                if new[one] == far:
+                    _log(log, logged, first + int64(one), period, late, at[one], 0, draws[one])
+                    logged += 1
+            for lane in range(lanes if shifted else 0):
+                new[lane] += offsets[at[lane]]
             for lane in range(lanes if random else 0):
                 chance = _draw(repair_keys[first + lane], period + 1)
                 new[lane] = _invert(branch_starts, branch_limits, branch_nodes, new[lane], chance)
-            for one in doubtful[: count if far >= 0 else uint64(0)]:
-                if found[one] == far:
-                    _log(log, logged, first + int64(one), period, weight * closes, at[one], new[one], draws[one])
-                    logged += 1
+            for row in range(first_far, logged):
+                log[row, NEXT] = new[int(log[row, OWNER]) - first]
+            for lane in range(lanes if crossed else 0):
+                operating[lane] += late * after[0, new[lane]]
+                repair[lane] += weight * before[1, at[lane]]
             for lane in range(lanes):
-                old, now = uint64(2) * at[lane], uint64(2) * new[lane]
-                operating[lane] += weight * (before[old] + closes * after[now])
-                repair[lane] += weight * (before[old + uint64(1)] + closes * after[now + uint64(1)])
+                operating[lane] += weight * before[0, uint64(at[lane])]
+                repair[lane] += late * after[1, uint64(new[lane])]
                 at[lane] = new[lane]
             for lane in range(lanes if path.size else 0):
                 path[first + lane, period] = at[lane]
@@ -159,14 +167,14 @@ def excursions(
                     index += uint64(1)
                 outcome = outcomes[index]
                 is_far = outcome == far
-            new = offsets[node] + uint64(outcome)
+            new = uint64(offsets[node] + outcome)
             if random:
                 new = _invert(branch_starts, branch_limits, branch_nodes, new, _draw(repair_key, period + 1))
             if is_far:
                 _log(log, logged, group, period, weight, node, new, draw)
                 logged += 1
-            operating += weight * (before[uint64(2) * node] + after[uint64(2) * new])
-            repair += weight * (before[uint64(2) * node + uint64(1)] + after[uint64(2) * new + uint64(1)])
+            operating = operating + weight * after[0, new] + weight * before[0, node]
+            repair = repair + weight * before[1, node] + weight * after[1, new]
             node, period, time, weight = new, period + 1, time + weight, weight * discount
             running = not home[node] and weight > FADED
             if period > longest or logged == len(log):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simmaint.model.arrays import Flags
+from simmaint.model.arrays import Flags, Floats, Ints
 from simmaint.model.graph import period
 from simmaint.simulation.beyond import Outgrown
 from simmaint.simulation.runner import Runner
@@ -62,7 +62,8 @@ def find_warm_up(runner: Runner, budget: float) -> WarmUp:
     anchors, moves = chain.structure.anchors, chain.moves()
     cycle = int(np.lcm.reduce([period(moves, anchor) for anchor in anchors[:32]]))
     runs, step = runner.start(np.arange(_RUNS)), cycle * -(-4 // cycle) if cycle < budget / _RUNS / _POINTS else 4
-    costs, nodes = [], []
+    costs: list[Floats] = []
+    nodes: list[Ints] = []
     while True:
         while len(costs) < _POINTS:
             runs = runner.advance(runs._replace(totals=0 * runs.totals), step)

@@ -18,7 +18,7 @@ from simmaint.simulation.work import Runs
 from simmaint.stats.intervals import ratio_samples
 from simmaint.stats.steady import STRETCHES, serially_correlated, start_up_bias
 
-_LANES = 64
+_LANES = 128
 _MOST_RUNS_AT_ONCE = 2**17
 _BATCHES = 32
 

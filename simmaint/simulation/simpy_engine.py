@@ -69,9 +69,9 @@ class Life:
         new = self.inspect(self.offset[node] + outcome)
         if outcome == self.far:
             self.log.append((self.owner, self.age, self.weight * closes, node, new, self.draw))
-        before, after = self.before[node], self.after[new]
-        self.operating += self.weight * (before[0] + closes * after[0])
-        self.repair += self.weight * (before[1] + closes * after[1])
+        before, after, late = self.before[node], self.after[new], self.weight * closes
+        self.operating = self.operating + late * after[0] + self.weight * before[0]
+        self.repair = self.repair + self.weight * before[1] + late * after[1]
         self.weight = self.weight * self.discount if self.weight > 1e-290 else 0.0
         self.age += 1
         return new

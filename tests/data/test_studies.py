@@ -63,7 +63,14 @@ def test_a_study_can_have_no_last_state():
 
 
 def test_a_fleet_can_join_several_studies():
-    fleet = '\n[fleet]\ninventory = { 0 = 3 }\n[[fleet.units]]\nstudy = "machine"\ninventory = { worn = 2 }\npolicy = "run to failure"'
+    fleet = """
+[fleet]
+inventory = { 0 = 3 }
+[[fleet.units]]
+study = "machine"
+inventory = { worn = 2 }
+policy = "run to failure"
+"""
     groups = sm.load(written(BUS + fleet)).fleet.groups
     assert [(group.count, group.policy) for group in groups] == [(3, None), (2, sm.Policy.threshold("broken"))]
 
@@ -118,9 +125,8 @@ def test_formulas_match_python(text):
     assert Formula("f", text, {}, ["x"])(np.arange(1, 5)) == pytest.approx(expected)
 
 
-TOKENS = st.sampled_from(
-    [*"x 0 9 1e308 .5 inf ( ) ( ) + - * ** / // % < == , if else not and log( max( where( ' [ \\ lambda".split()]
-)
+WORDS = "x 0 9 1e308 .5 inf ( ) ( ) + - * ** / // % < == , if else not and log( max( where( ' [ \\ lambda"
+TOKENS = st.sampled_from(WORDS.split())
 
 
 @given(st.one_of(st.text(max_size=30), st.lists(TOKENS, max_size=12).map(" ".join)))

@@ -27,7 +27,8 @@ def opened(browser, path, width):
     inked = page.evaluate("""() => [...document.images].map(image => {
         const canvas = new OffscreenCanvas(300, 200).getContext("2d");
         canvas.drawImage(image, 0, 0, 300, 200);
-        return canvas.getImageData(0, 0, 300, 200).data.filter((value, at) => at % 4 == 0 && value && value < 200).length;
+        const pixels = canvas.getImageData(0, 0, 300, 200).data;
+        return pixels.filter((value, at) => at % 4 == 0 && value && value < 200).length;
     })""")
     assert min(inked) > 100
     return page

@@ -1,0 +1,192 @@
+"""simmaint's public calls against peers, in turn in one run. Every pair must agree on its answer."""
+
+import bisect
+import os
+import random
+import subprocess
+import sys
+import tempfile
+from itertools import pairwise
+from pathlib import Path
+
+import mdpsolver
+import numpy as np
+import pandas as pd
+import simpy
+from quantecon.markov import DiscreteDP, MarkovChain
+from scipy import sparse
+
+import simmaint as sm
+from experiments.output import hardware, write
+from experiments.timing import fresh, ratio, verdict
+
+PERIODS, SLOW_PERIODS, RUNS, FIRST = 10**8, 10**6, 1000, 32
+POLICY, AVERAGE = sm.Policy.threshold(FIRST), sm.Average()
+
+
+def arrays(row: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Wear, operating cost and repair cost, as a peer's user would hold them."""
+    cycle = sm.examples.bruns(row)._cycle
+    return cycle.wear.toarray(), cycle.operating, cycle.repairs.cost
+
+
+def simulation_rows(row: str) -> list[tuple]:
+    model, (wear, operating, repair) = sm.examples.bruns(row), arrays(row)
+    found = np.arange(len(wear))
+    left = np.where(found < FIRST, found, 0)
+    moves, cost = wear[left], repair[found, left] + operating[left]  # by state found, so one look-up gives the cost
+    exact, chain = sm.evaluate(model, POLICY, AVERAGE).value[0], MarkovChain(moves)
+
+    def agree(mean: float, periods: int) -> None:
+        assert abs(mean - exact) < 5 * 250 / periods**0.5 + 1e3 * RUNS / periods, (mean, exact)
+
+    def ours(workers: int, periods: int = PERIODS, engine: str = "compiled"):
+        runs = RUNS if engine == "compiled" else 30
+        effort = {"replications": runs, "horizon": periods // runs, "warmup": 0, "engine": engine, "workers": workers}
+        return lambda: agree(sm.simulate(model, POLICY, AVERAGE, rng=1, **effort).mean, periods)
+
+    def quantecon() -> None:  # in pieces that stay in cache, which is its fastest
+        rng, piece = np.random.default_rng(1), 10**5
+        agree(
+            np.mean([cost[chain.simulate_indices(piece, 0, random_state=rng)].mean() for _ in range(PERIODS // piece)]),
+            PERIODS,
+        )
+
+    def uniforms() -> None:
+        rng, buffer = np.random.default_rng(1), np.empty(10**4)
+        for _ in range(PERIODS // len(buffer)):
+            rng.random(out=buffer)
+
+    sums, costs = moves.cumsum(axis=1)[:, :-1].tolist(), cost.tolist()
+
+    def plain_loop() -> None:
+        def unit(env):
+            state, total = 0, 0.0
+            for _ in range(SLOW_PERIODS):
+                yield env.timeout(1)
+                state = bisect.bisect(sums[state], random.random())
+                total += costs[state]
+            agree(total / SLOW_PERIODS, SLOW_PERIODS)
+
+        env = simpy.Environment()
+        env.run(env.process(unit(env)))
+
+    work = f"simulate, row {row}"
+    return [
+        (work, "times faster than QuantEcon, one core", *verdict(ratio(quantecon, ours(1), 5), least=8)),
+        (work, "times faster than QuantEcon, two cores", *verdict(ratio(quantecon, ours(2), 5), least=15)),
+        (
+            work,
+            "times faster than a plain SimPy loop",
+            *verdict(ratio(plain_loop, ours(1)) * PERIODS / SLOW_PERIODS, least=250),
+        ),
+        (work, "times the time of one NumPy uniform", *verdict(ratio(ours(1), uniforms), most=2)),
+        (
+            f"SimPy engine, row {row}",
+            "times the time of the plain loop",
+            *verdict(ratio(ours(1, SLOW_PERIODS, "simpy"), plain_loop), most=2.5),
+        ),
+    ]
+
+
+def solver_rows() -> list[tuple]:
+    """The peers get the two-stage form: left states, then found states, each half-step discounted by sqrt(alpha)."""
+    model, (wear, operating, repair) = sm.examples.bruns("a1"), arrays("a1")
+    size, half, exact = len(wear), 0.9**0.5, 1800.751134
+    found, target = np.tril_indices(size)
+    states, actions = np.append(np.arange(size), size + found), np.append(np.zeros(size, int), target)
+    rewards = -np.append(operating, repair[found, target] / half)
+    repairs = sparse.csr_array((np.ones(len(found)), (np.arange(len(found)), target)))
+    moves = sparse.csr_matrix(sparse.block_array([[None, sparse.csr_array(wear)], [repairs, None]]))
+    dp = DiscreteDP(rewards, moves, half, states, actions)
+
+    bounds = np.searchsorted(states, np.arange(2 * size + 1))
+    chances, columns = (np.split(part, moves.indptr[1:-1]) for part in (moves.data, moves.indices))
+    by_state = [slice(a, b) for a, b in pairwise(bounds)]
+    other = mdpsolver.model()
+    other.mdp(
+        discount=half,
+        rewards=[rewards[part].tolist() for part in by_state],
+        tranMatProbs=[[row.tolist() for row in chances[part]] for part in by_state],
+        tranMatColumns=[[row.tolist() for row in columns[part]] for part in by_state],
+    )
+
+    def agree(value: float) -> None:
+        assert abs(value / exact - 1) < 1e-6, value
+
+    def by_mdpsolver(algorithm: str) -> None:
+        # Starting values stop it from resuming at its last solution.
+        other.solve(algorithm=algorithm, tolerance=1e-3, initPolicy=[0] * 2 * size, initValueVector=[0.0] * 2 * size)
+        agree(-other.getValue(0))
+
+    peers = {f"QuantEcon, {how}": lambda how=how: agree(-dp.solve(how).v[0]) for how in ("pi", "mpi")}
+    peers |= {f"mdpsolver, {how}": lambda how=how: by_mdpsolver(how) for how in ("pi", "mpi")}
+    ratios = {
+        name: ratio(peer, lambda: agree(sm.solve(model, sm.Discounted(0.9)).value[0])) for name, peer in peers.items()
+    }
+    fastest = min(ratios, key=ratios.get)
+    return [("solve, row a1", f"times faster than the fastest peer ({fastest})", *verdict(ratios[fastest], least=10))]
+
+
+def fleet_rows() -> list[tuple]:
+    study, periods, runs = sm.examples.load("bridge-deck"), 50, 30
+    policy = sm.solve(study.model, study.criterion).policy
+
+    def ours(times: int):
+        units = sm.Units(study.model, study.fleet.groups[0].counts * times, policy=policy)
+        fleet = sm.Fleet(units, crews=40 * times, budget=3000 * times, carry_over=True, waiting_cost=600)
+        effort = {"replications": runs, "horizon": periods, "rules": ["greatest_saving"]}
+        return lambda: sm.simulate_fleet(fleet, sm.Discounted(0.5), rng=1, **effort)
+
+    def bare() -> None:
+        def unit(env):
+            for _ in range(1000 * periods * runs):
+                yield env.timeout(1)
+
+        env = simpy.Environment()
+        env.run(env.process(unit(env)))
+
+    return [
+        ("fleet of 1,000", "times a bare SimPy timeout, per unit-period", *verdict(ratio(ours(2), bare, 5), most=3)),
+        ("fleet of 10,000", "times the time of 1,000", *verdict(ratio(ours(20), ours(2), 5), most=12)),
+    ]
+
+
+def start_up_rows() -> tuple[list[tuple], str]:
+    def command(*words):
+        return lambda: subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+
+    helping = ratio(
+        command(Path(sys.executable).with_name("simmaint"), "--help"), command(sys.executable, "-c", "import numpy"), 15
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        work = (
+            "for c in sm.Average(), sm.Discounted(0.9): sm.simulate(sm.examples.bruns('a3'), sm.Policy.threshold(9), c)"
+        )
+        times, files = [], []
+        for _ in range(2):
+            times.append(fresh("", work, os.environ | {"NUMBA_CACHE_DIR": cache})[0])
+            files.append({(file, file.stat().st_mtime_ns) for file in Path(cache).rglob("*.nbc")})
+    rows = [
+        ("simmaint --help", "times the time of importing NumPy", *verdict(helping, most=2)),
+        ("a second process", f"kernels compiled again, of {len(files[0])}", *verdict(len(files[1] - files[0]), most=0)),
+    ]
+    return (
+        rows,
+        f"The first simulation after installing takes {times[0]:.1f} s with imports and compiling, "
+        f"and the first in any later process {times[1]:.1f} s.",
+    )
+
+
+if __name__ == "__main__":
+    start_up, first_call = start_up_rows()
+    rows = [*simulation_rows("a3"), *simulation_rows("a2"), *solver_rows(), *fleet_rows(), *start_up]
+    write(
+        __file__,
+        "Speed against peers",
+        f"{hardware()}. Medians of ratios taken in turn, after warming up both sides. Compiled simulations run "
+        f"{PERIODS:.0e} periods with the plain estimator; the SimPy loops run {SLOW_PERIODS:.0e} "
+        "and are compared per period.",
+        pd.DataFrame(rows, columns=["work", "measure", "figure", "target", "verdict"]),
+        first_call,
+    )
