@@ -8,10 +8,10 @@ from typing import Any, Literal, Unpack
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import ndtri, xlogy
+from scipy.special import xlogy
 
-from simmaint import progress
 from simmaint.data import transitions
+from simmaint.data.fit_quality import entry_intervals, observed_and_predicted, resampled_matrices
 from simmaint.data.likelihood import MAX_ROUNDS, Likelihood
 from simmaint.data.ratings import Scale
 from simmaint.data.records import read_records
@@ -229,10 +229,10 @@ def _estimate(
     parameters, settled = likelihood.maximised(likelihood.first_guess(counts), counts[:, None], 1e-7)
     matrix = likelihood.chances(parameters, np.ones(1))[0, 0]
     matrix[matrix < 1e-14] = 0  # what is left of a first guess
-    resampled = _resampled(likelihood, parameters[0], by_unit, resamples, seed)
+    resampled = resampled_matrices(likelihood, parameters[0], by_unit, resamples, seed)
     seen = counts.sum(axis=0)
     no_data = np.flatnonzero(seen[:-1].sum(axis=1) == 0) if form != "increments" else np.zeros(0, dtype=int)
-    low, high = _intervals(matrix, resampled, likelihood, counts, confidence)
+    low, high = entry_intervals(matrix, resampled, likelihood, counts, confidence)
 
     doubts += (
         [f"the likelihood was still rising after {MAX_ROUNDS:,} rounds: the records say little of some moves"]
@@ -266,55 +266,10 @@ def _estimate(
         pairs=len(cell),
         pairs_dropped=pairs.pairs.dropped,
         no_data=tuple(scale.states.named(no_data)),
-        check=_observed_and_predicted(pairs, matrix),
+        check=observed_and_predicted(pairs, matrix),
         confidence=confidence,
         seed=seed,
         warnings=announce(doubts),
         about=about,
         resampled=resampled,
     )
-
-
-def _resampled(likelihood: Likelihood, start: Floats, by_unit: sparse.csr_array, count: int, seed: int) -> Floats:
-    """One period's matrix for each draw of as many units as there are, with replacement."""
-    rng, units, size = np.random.default_rng(seed), by_unit.shape[0], likelihood.size
-    matrices = np.empty((count, size, size))
-    for first in range(0, count, likelihood.batch):
-        batch = range(first, min(first + likelihood.batch, count))
-        drawn = np.array([np.bincount(rng.integers(units, size=units), minlength=units) @ by_unit for _ in batch])
-        parameters, _ = likelihood.maximised(start, drawn.reshape(len(batch), -1, size, size).swapaxes(0, 1), 1e-4)
-        matrices[batch] = likelihood.chances(parameters, np.ones(1))[0]
-        progress.report(batch.stop, count)
-    return matrices
-
-
-def _intervals(
-    matrix: Floats, resampled: Floats, likelihood: Likelihood, counts: Floats, confidence: float
-) -> tuple[Floats, Floats]:
-    """Percentiles of the resamples, but at least Wilson's interval: a move never seen is never resampled either."""
-    if not len(resampled):
-        return np.full_like(matrix, np.nan), np.full_like(matrix, np.nan)
-    periods = np.einsum("g,gij->i", likelihood.gaps, counts)[:, None]
-    periods = np.full_like(periods, periods[:-1].sum()) if likelihood.form == "increments" else periods
-    z = ndtri((1 + confidence) / 2)
-    centre = (periods * matrix + z**2 / 2) / (periods + z**2)
-    half = z * np.sqrt(periods * (matrix * (1 - matrix)).clip(0) + z**2 / 4) / (periods + z**2)
-    low, high = np.quantile(resampled, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0, method="weibull")
-    low, high = (
-        np.triu(np.minimum(low, centre - half)).clip(0, 1),
-        np.triu(np.maximum(high, centre + half)).clip(0, 1),
-    )
-    low[-1, -1] = high[-1, -1] = 1
-    return np.minimum(low, matrix), np.maximum(high, matrix)
-
-
-def _observed_and_predicted(pairs: Transitions, matrix: Floats) -> pd.DataFrame:
-    ages = np.minimum(pairs.age, 1000)
-    ahead = [np.arange(float(len(matrix)))]
-    for _ in range(int(ages.max()) + 1):
-        ahead.append(matrix @ ahead[-1])
-    table, below, share = np.array(ahead), ages.astype(int), ages % 1
-    predicted = (1 - share) * table[below, pairs.origin] + share * table[below + 1, pairs.origin]
-    rows = pd.DataFrame({"periods": np.rint(ages).astype(int), "observed": pairs.after, "predicted": predicted})
-    groups = rows[pairs.age <= 1000].groupby("periods")
-    return groups.mean().assign(pairs=groups.size())

@@ -140,14 +140,16 @@ def _separator(content: str) -> str:
     """The first of tab, semicolon, bar and comma that splits most lines; commas may also be decimal marks."""
     lines = [re.sub(r'"[^"]*"', "0", line) for line in content[: 2**20].split("\n")[:_SAMPLE_LINES] if line.strip()]
     split = {mark: sum(mark in line.strip(" ") for line in lines) for mark in "\t;|,"}
-    spaced = sum(
-        len(words) > 1
-        and all(is_number(word) and word[-1] != "," and word[0] != "," for word in words[1:])
-        and words[0][-1] != ","
-        for words in map(str.split, lines)
-    )
+    spaced = sum(map(_is_spaced, lines))
     most = max(*split.values(), spaced)
     for mark in "\t;|":
         if split[mark] > most / 2:
             return mark
     return " " if spaced > most / 2 or not split[","] else ","
+
+
+def _is_spaced(line: str) -> bool:
+    """Whether spaces part the line's numbers. A leading word counts only where commas cannot be the separator."""
+    words = line.split()
+    numbers = words if "," in line else words[1:]
+    return len(words) > 1 and all(is_number(word) and word == word.strip(",") for word in numbers)

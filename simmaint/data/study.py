@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simmaint.data import packaged
 from simmaint.data.formulas import Formula
 from simmaint.data.schema import FORMAT, FleetTable, ModelTable, PolicyTable, StudyTable, UnitsTable, validated
@@ -104,7 +106,8 @@ def build(place: str, text: str, folder: Path, with_fleet: bool, /, **overrides:
             for name, value in table.simulation.given().items()
         }
         fleet, options = _fleet(table.fleet, values, model, policies) if table.fleet and with_fleet else (None, {})
-        about = About(table.name, table.note, table.currency, table.period)
+        stated = ", ".join(f"{name} = {value:.12g}" for name, value in values.parameters.items())
+        about = About(table.name, table.note, table.currency, table.period, parameters=stated)
         again = partial(build, place, text, folder, with_fleet, **overrides)
         return Study(
             model,
@@ -200,7 +203,7 @@ def _policy(place: str, table: PolicyTable, values: Values, model: Model) -> Pol
                 first, to = (values.label(kind, label, model._states) for label in (value, table.to))
                 policy = Policy.threshold(first, to, action=table.action)
             case "function":
-                policy = Policy.from_function(Formula(kind, value, values.parameters, ["found"]))
+                policy = _by_formula(Formula(kind, value, values.parameters, ["found"]), model)
             case "randomized":
                 policy = Policy.randomized(values.numbers(kind, value))
             case "never":
@@ -210,6 +213,15 @@ def _policy(place: str, table: PolicyTable, values: Values, model: Model) -> Pol
         policy = policy if table.waits is None else policy.with_waits(values.numbers("waits", table.waits, 1))
         first_plan(model, policy)
     return policy
+
+
+def _by_formula(formula: Formula, model: Model) -> Policy:
+    """Formulas speak of positions, and policies of labels."""
+    if isinstance(model.states, range | None):
+        return Policy.from_function(formula)
+    positions = States(range(len(model.states)))
+    targets = formula(np.arange(len(model.states))).tolist()
+    return Policy.from_targets(model._states.named(positions.position(target, "function") for target in targets))
 
 
 def _fleet(

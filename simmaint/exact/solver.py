@@ -219,14 +219,16 @@ def form_of(plan: Plan) -> tuple[str, int]:
 def _policy_of(model: Model, plan: Plan) -> Policy:
     states, count = model._states, _trusted(plan.cycle)
     form, first = form_of(plan)
+    # With no last state the final entry holds from there on, and a short table fits in a narrow window.
+    length = count if plan.cycle.tail is None else int(np.flatnonzero(np.diff(plan.choice[:count])).max(initial=0)) + 2
     if form == "never":
         policy = Policy.never()
     elif model.actions is not None:
-        policy = Policy.from_actions(plan.steps[:count])
+        policy = Policy.from_actions(plan.steps[:length])
     elif form == "threshold":
         policy = Policy.threshold(states.label(first))
     else:
-        policy = Policy.from_targets(states.named(plan.choice[:count]))
+        policy = Policy.from_targets(states.named(plan.choice[:length]))
     waits = tuple(plan.wait[:count].tolist()) if model.inspection.max_wait > 1 else ()
     return replace(policy, waits=waits, text=rule_in_words(plan.steps[:count], states) + waits_in_words(waits, states))
 

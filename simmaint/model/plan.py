@@ -125,7 +125,7 @@ def _per_state(cycle: Cycle, place: str, entries: list[int] | None) -> Ints:
 
 
 def _choices(cycle: Cycle, policy: Policy) -> Ints:
-    states, found = cycle.states, np.arange(cycle.size)
+    states = cycle.states
     match policy.kind:
         case "threshold":
             return threshold_choices(cycle, states.position(policy.first, "threshold"), policy.to, policy.action)
@@ -135,11 +135,27 @@ def _choices(cycle: Cycle, policy: Policy) -> Ints:
             targets = [states.position(label, "targets") for label in policy.table]
             return _choices_for(cycle, _per_state(cycle, "targets", targets))
         case "function":
-            values = apply("policy", policy.function, found)
-            for at in np.flatnonzero(~np.isin(values, found))[:1]:
-                raise ModelError(f"policy: the function gives {values[at]:g} at {at}; it must give a state's position")
-            return _choices_for(cycle, values.astype(int))
+            return _choices_for(cycle, _function_targets(cycle, policy.function))
     return cycle.repairs.keep
+
+
+def _function_targets(cycle: Cycle, function: Any) -> Ints:
+    """The function maps labels to labels. If they are words and it can only do sums, it gets positions."""
+    states, found = cycle.states, np.arange(cycle.size)
+    if not isinstance(states.labels, range | None):
+        worded = all(isinstance(label, str) for label in states.labels)
+        try:
+            targets = [function(label) for label in states.labels]
+        except Exception as error:
+            if not worded:
+                raise ModelError(f"policy: the function failed with {type(error).__name__}: {error}") from error
+        else:
+            if not worded or any(isinstance(target, str) for target in targets):
+                return np.array([states.position(target, "policy") for target in targets])
+    values = apply("policy", function, found)
+    for at in np.flatnonzero(~np.isin(values, found))[:1]:
+        raise ModelError(f"policy: the function gives {values[at]:g} at {at}; it must give a state")
+    return values.astype(int)
 
 
 def threshold_choices(cycle: Cycle, first: int, to: Any, action: str | None) -> Ints:

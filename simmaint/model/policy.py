@@ -62,7 +62,7 @@ class Policy:
 
     @classmethod
     def from_function(cls, target: Callable[..., Any]) -> "Policy":
-        """A function from the position found to the position to leave; arrays or scalars, as for costs."""
+        """A function from the state found to the state to leave, both as labels."""
         if not callable(target):
             raise ModelError(f"policy: got {shown(target)}; from_function needs a function")
         return cls("function", function=target)

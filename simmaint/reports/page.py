@@ -27,7 +27,12 @@ def render(result: Any, about: About) -> str:
     if isinstance(result, Reportable):
         described = replace(described, about=about)
     story = _STORIES.get(result._kind, stories.plain_story)(described)
-    facts = {"Model": about.model, **story.facts, "Version": f"simmaint {about.version}"}
+    facts = {
+        "Model": about.model,
+        "Parameters": about.parameters,
+        **story.facts,
+        "Version": f"simmaint {about.version}",
+    }
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )

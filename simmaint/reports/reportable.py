@@ -17,6 +17,7 @@ class About:
     currency: str = ""
     period: str = "period"
     model: str = ""
+    parameters: str = ""
     command: str = ""
     version: str = __version__
 

@@ -154,6 +154,8 @@ class Experiment:
             return []
         cause = f"the cap of {self.budget:,.0f} periods" if self.capped else "the fixed number of periods"
         cure = "raise max_periods" if self.capped else "leave replications or horizon unset"
+        if any(one.low < 0 < one.high for one in found):
+            cure = "the cost is near 0, so set absolute_precision"
         return [
             f"{cause} ended the run short of its precision, which needs about {max(need, 1.1):.2g} times "
             f"the work; {cure}"

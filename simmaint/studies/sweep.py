@@ -13,6 +13,7 @@ import pandas as pd
 from simmaint import progress
 from simmaint.data.study import Study, load
 from simmaint.errors import ModelError, announce, collecting, one_of, shown, unknown, whole
+from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion
 from simmaint.model.policy import Policy, named_policies
 from simmaint.reports.reportable import About, Reportable
@@ -21,8 +22,11 @@ from simmaint.results.codec import decode, encode
 from simmaint.results.files import PathLike
 from simmaint.simulation.runner import as_executor, local_cores
 from simmaint.simulation.streams import Rng, seed_of
+from simmaint.studies.comparison import compare
+from simmaint.studies.settings import Keywords
 from simmaint.studies.sweep_folder import SweepFolder, point_key
 from simmaint.studies.sweep_points import Job
+from simmaint.studies.verification import verify_threshold
 
 MAX_POINTS = 1_000_000
 _IN_FLIGHT = 512
@@ -124,6 +128,7 @@ def run_sweep(
 ) -> Sweep:
     """As `sweep`, with the table wrapped as a result."""
     one_of("task", task, ("solve", "compare", "verify"))
+    _check_keywords(task, keywords)
     points, store = _points(grid), None if folder is None else SweepFolder(folder)
     source = study if isinstance(study, Study) or callable(study) else load(study)
     if isinstance(source, Study):
@@ -156,6 +161,14 @@ def run_sweep(
     arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
     about = about.updated(About(command=f"sm.sweep(study, grid, task={task!r}{arguments}, rng={seed})"))
     return Sweep(table, tuple(grid), task, seed, announce(doubts), about)
+
+
+def _check_keywords(task: str, keywords: dict[str, Any]) -> None:
+    """A misspelt keyword is one mistake, not a failure of every point."""
+    function: Any = {"solve": solve, "compare": compare, "verify": verify_threshold}[task]
+    valid = [*function.__kwdefaults__, *(["start"] if task == "solve" else Keywords.__annotations__)]
+    for name in keywords.keys() - valid:
+        raise unknown(f"task {task!r}", "keyword", name, valid)
 
 
 def _points(grid: Mapping[str, Iterable[Any]]) -> dict[str, dict[str, Any]]:

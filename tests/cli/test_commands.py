@@ -81,6 +81,7 @@ def test_fit_writes_a_study_and_never_overwrites_one(run):
         ("simulate bus --policy never", "unknown policy"),
         ("compare bus --report nowhere/out.html", "folder does not exist"),
         ("sweep bus --vary wear=a,b", "write numbers"),
+        ("sweep bus --vary wear=1,2 --precision 0.1", "unknown keyword 'precision'"),
         ("fleet bus", "[fleet] table"),
         ("fleet bridge-deck --set budget=-5", "0 or more"),
     ],

@@ -98,11 +98,13 @@ def test_every_layout_gives_the_same_fit():
     dates = records["time"].map(lambda year: f"13/01/{2000 + year}")
     later = records.groupby("unit").shift(-1)
     pairs = pd.DataFrame({"a": records["state"], "b": later["state"], "gap": 12 * (later["time"] - records["time"])})
+    records.assign(unit="pump " + records["unit"].astype(str)).to_csv("long.csv", index=False)
     records.assign(time=dates, state=9 - records["state"]).to_excel("long.xlsx", startrow=2, startcol=1, index=False)
     wide = records.pivot(index="unit", columns="time", values="state")
     wide.to_csv("wide.csv", sep=";", decimal=",")
     fits = [
         sm.fit("long.xlsx", **LONG, states=[9, 8, 7], period="year", **QUIET),
+        sm.fit("long.csv", **LONG, **QUIET),
         sm.fit("wide.csv", unit="unit", **QUIET),
         sm.fit(wide.rename(columns=lambda time: f"deck_{2000 + time}"), unit="unit", **QUIET),
         sm.fit(pairs, before="a", after="b", interval="gap", period=12, **QUIET),

@@ -125,6 +125,19 @@ def test_a_policy_that_the_model_does_not_allow_is_refused(policy, message):
         sm.evaluate(machine(), policy, AVERAGE)
 
 
+@pytest.mark.parametrize(
+    ("states", "function"),
+    [
+        (LABELS, lambda found: "good" if found == "fair" else found),
+        (LABELS, lambda found: 0 if found < 2 else found),
+        ([2, 1, 0], lambda found: 2 if found == 1 else found),
+    ],
+)
+def test_a_policys_function_works_in_labels(states, function):
+    cost = sm.evaluate(m(states=states), sm.Policy.from_function(function), AVERAGE)
+    assert cost.value == pytest.approx([1.5, 1.5, 10])
+
+
 def test_a_policy_speaks_in_the_models_labels():
     assert sm.Policy.threshold(4).describe(sm.examples.load("bridge-deck").model) == "keep up to 5; from 4 replace"
     assert str(sm.solve(machine(), AVERAGE).policy) == "keep up to worn; in poor overhaul; from broken replace"

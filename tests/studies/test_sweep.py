@@ -140,6 +140,18 @@ def test_a_dask_cluster_gives_the_local_results_even_when_a_worker_is_killed(tmp
         distributed.Client(cluster) as client,
     ):
         table, samples = work(executor=client)
+        command = [
+            "sweep",
+            "bruns-a3",
+            "--vary",
+            "gamma=10,20",
+            "--csv",
+            "out.csv",
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        subprocess.run([sys.executable, "-m", "simmaint", *command], check=True)
+    assert pd.read_csv("out.csv")["threshold"].tolist() == [32, 18]
     local_table, local_samples = work(workers=1)
     assert os.path.exists(marker)
     pd.testing.assert_frame_equal(table, local_table, check_exact=True)

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+EXPERIMENTS := paper_tables paper_limits variance_reduction fleet_rules bus_report coverage
+
+.PHONY: demo test lint results bench
+
+demo: $(VENV)/.core  ## compare policies for the bus engines, and write the report
+	mkdir -p build
+	$(BIN)/simmaint compare bus --seed 1 --report build/bus.html
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+results: $(VENV)/.core
+	for name in $(EXPERIMENTS); do $(BIN)/python -m experiments.$$name || exit; done
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m experiments.bench_speed
+	$(BIN)/python -m experiments.bench_scale
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# A stamp for each set of dependencies: core, or one of the extras in pyproject.toml.
+$(VENV)/.core $(VENV)/.test $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
+	touch $@
