@@ -46,7 +46,8 @@ def against_the_best(model: sm.Model, firsts: list[int], criterion) -> Trial:
     def trial(seed):
         found = sm.select_best(model, [threshold(k) for k in firsts], criterion, rng=seed, workers=1)
         gap = exact - exact.min()
-        return ((found.table["gap_low"] <= gap) & (gap <= found.table["gap_high"])).all(), False, found.periods
+        covered = ((found.table["gap_low"] <= gap) & (gap <= found.table["gap_high"])).all()
+        return covered, bool(found.warnings), found.periods
 
     return trial
 

@@ -31,6 +31,8 @@ if __name__ == "__main__":
         __file__,
         "Partial repair, and two limits",
         "## Row a14: partial repair beats every threshold",
+        "Discounted cost from state 0, with the 95% interval of each simulated gap. The printed rule is within one "
+        "step of the optimal amount, but the repair cost is so steep that one step matters in the best states.",
         partial_repair(),
         "## The vanishing discount",
         "Row a3. The cost is (1 - discount) V(0), and at 1 the average cost. Lemma 5 bounds it by "

@@ -144,7 +144,8 @@ class Checker:
         for found in range(1, self.count):
             row, above = self.amounts(found), self.amounts(found - 1)
             forced = int(found == self.cycle.size - 1 and np.isinf(row[0]))  # Theorem 5 asks for this
-            if _falls(row[forced:-1], row[forced + 1 :]).any() or _falls(above, row[: len(above)]).any():
+            by_state = _falls(above, row[: len(above)]).any() or _falls(above[-1], row[-1])
+            if by_state or _falls(row[forced:-1], row[forced + 1 :]).any():
                 falling.append(found)
             if _bends_up(row).any():
                 bending.append(found)

@@ -45,7 +45,8 @@ class Conditions(Result, kind="conditions"):
 
     def summary(self) -> str:
         promised = "; ".join(f"{name} ({source})" for name, source in self.guarantees.items())
-        return f"The paper guarantees: {promised or 'no guarantee'}.\nThe optimum's form is {self.form}: {self.rule}."
+        follows = f"The paper guarantees: {promised}." if promised else "The paper's theorems give no guarantee here."
+        return f"{follows}\nThe form of the optimum: {self.form} ({self.rule})."
 
     def to_pandas(self) -> pd.DataFrame:
         rows = {
@@ -99,7 +100,7 @@ def _guarantees(checker: Checker, conditions: dict[str, Condition]) -> dict[str,
     among_bang_bang = "bang-bang threshold" if checker.only_replaces else "threshold among bang-bang policies"
     promises = [
         (True, "monotone value", "Theorem 3"),
-        (concave, "concave value", "Theorem 6"),
+        (concave, "concave value", "Theorem 6, by the state left" if checker.cycle.inspect_first else "Theorem 6"),
         (hold("DY") and not average, "generalized control limit", "Theorem 5"),
         (bounded and hold("4"), among_bang_bang, "Theorem 9" if average else "Theorem 4"),
         (bounded and concave, "bang-bang threshold", "Theorem 10" if average else "Theorem 7"),

@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from simmaint import progress
 from simmaint.errors import ModelError, announce, whole
 from simmaint.exact.evaluation import plan_answer
 from simmaint.exact.linear import escape_matrix, factor
@@ -17,7 +18,6 @@ from simmaint.exact.widening import Answer, settled
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import Criterion, annuity, discount_of
 from simmaint.model.cycle import Cycle
-from simmaint.model.graph import is_triangular
 from simmaint.model.model import Model, check_model
 from simmaint.model.states import Label
 from simmaint.model.thresholds import Thresholds
@@ -31,17 +31,16 @@ def _costs(family: Thresholds, discount: float, start: int) -> Floats:
     costs[allowed] = _by_renewal(family, allowed, discount, start)
     for first in allowed[np.isnan(costs[allowed])]:
         costs[first] = plan_answer(family.plan(first), discount).value[start]
+        progress.report(first, family.cycle.size)
     return costs
 
 
 def _by_renewal(family: Thresholds, firsts: Ints, discount: float, start: int) -> Floats:
     """NaN where the rule has no single renewal cycle."""
-    cycle, repairs = family.cycle, family.cycle.repairs
-    found = np.arange(firsts.min(initial=cycle.size), cycle.size)
-    left = np.unique(repairs.outcomes(found, family.repair[found]).indices)
-    if len(left) != 1 or not is_triangular(cycle.wear):
+    cycle, repairs, left = family.cycle, family.cycle.repairs, family.renewal()
+    if left is None:
         return np.full(len(firsts), np.nan)
-    target, downtime = repairs.left_state[left[0]], repairs.left_downtime[left[0]]
+    target, downtime = repairs.left_state[left], repairs.left_downtime[left]
     keep, repair = (
         cycle.repair_weight(discount) * (np.nan_to_num(cost, posinf=0) + cycle.inspection.cost)
         for cost in (repairs.cost[np.arange(cycle.size), choice] for choice in (repairs.keep, family.repair))

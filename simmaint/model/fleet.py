@@ -9,8 +9,9 @@ import pandas as pd
 
 from simmaint.errors import ModelError, located, not_negative, shown, whole
 from simmaint.model.arrays import Flags, Floats, Ints, Sparse, certain
-from simmaint.model.matrices import square, stochastic
+from simmaint.model.matrices import as_numbers, square, stochastic
 from simmaint.model.model import Model, check_model
+from simmaint.model.plan import Plan, first_plan
 from simmaint.model.policy import Policy
 
 MAX_UNITS = 1_000_000
@@ -60,6 +61,8 @@ class Units:
         readings = certain(np.arange(size), size)
         if self.confusion is not None:
             readings = stochastic("confusion", square("confusion", self.confusion, states), states)
+        if self.savings is not None and (shape := as_numbers("savings", self.savings).shape) != (size,):
+            raise ModelError(f"savings: has shape {shape}; it needs one value for each of {size} states")
         object.__setattr__(self, "readings", readings)
         object.__setattr__(self, "counts", self._counted())
 
@@ -87,6 +90,9 @@ class Units:
         """The states in which a unit must wait for its repair."""
         repairs = self.model._cycle.repairs
         return np.isinf(repairs.cost[np.arange(repairs.size), repairs.keep])
+
+    def plan(self) -> Plan:
+        return first_plan(self.model, self.policy or Policy.never())
 
     def demands(self, found: Ints, choice: Ints) -> tuple[Floats, Ints]:
         """The money and the crew's periods that these choices take. A job takes at least its own period."""

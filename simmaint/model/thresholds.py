@@ -7,6 +7,7 @@ import numpy as np
 
 from simmaint.model.arrays import Ints
 from simmaint.model.cycle import Cycle
+from simmaint.model.graph import is_triangular
 from simmaint.model.plan import Plan, threshold_choices
 from simmaint.model.states import Label
 
@@ -30,6 +31,12 @@ class Thresholds:
         can_repair = np.logical_and.accumulate(np.append(np.isfinite(cost[found, self.repair]), True)[::-1])[::-1]
         positions = np.flatnonzero(can_keep & can_repair)
         return positions[positions >= self.lowest]
+
+    def renewal(self) -> int | None:
+        """The one left state that every repair ends in, if there is one and wear never improves the state."""
+        found = np.arange(self.allowed().min(initial=self.cycle.size), self.cycle.size)
+        left = np.unique(self.cycle.repairs.outcomes(found, self.repair[found]).indices)
+        return int(left[0]) if len(left) == 1 and is_triangular(self.cycle.wear) else None
 
     def plan(self, first: int) -> Plan:
         cycle = self.cycle

@@ -17,7 +17,7 @@ def rule_in_words(steps: Sequence[str], states: States) -> str:
         last = first + len(list(run)) - 1
         begin, end = states.label(first), states.label(last)
         if first == 0 and step == "keep":
-            clauses.append(f"keep up to {end}")
+            clauses.append(f"keep {'down' if _counts_down(states) else 'up'} to {end}")
         elif last == len(steps) - 1:
             clauses.append(f"from {begin} {step}")
         else:
@@ -26,6 +26,11 @@ def rule_in_words(steps: Sequence[str], states: States) -> str:
     if len(clauses) > _MOST_CLAUSES:
         clauses[_MOST_CLAUSES - 3 : -1] = ["..."]
     return "; ".join(clauses)
+
+
+def _counts_down(states: States) -> bool:
+    best, second = states.named([0, 1])
+    return not isinstance(best, str) and not isinstance(second, str) and best > second
 
 
 def waits_in_words(waits: Sequence[int], states: States) -> str:

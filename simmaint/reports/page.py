@@ -36,7 +36,6 @@ def render(result: Any, about: About) -> str:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
+    warnings = [*result.warnings, *story.warnings]
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
-    return template.render(
-        story=story, about=about, facts=facts, prose=PROSE, warnings=[*result.warnings, *story.warnings]
-    )
+    return template.render(story=story, about=about, facts=facts, prose=PROSE, warnings=warnings)

@@ -63,7 +63,10 @@ def verification_story(check: Verification) -> Story:
 def fit_story(fitted: Fit) -> Story:
     period, size = fitted.about.period, len(fitted.matrix)
     matrix = fitted.to_pandas().map(lambda chance: figure(chance, 1e-3) if chance else "")
-    caption = "If the points drift from the line, wear depends on more than the present state."
+    caption = (
+        "Points that drift from the line mean that wear depends on more than the present state, or that repairs "
+        "took the worst units out of view."
+    )
     sections = [
         Section(
             "How fast units wear",
@@ -104,10 +107,12 @@ def sweep_story(result: Sweep) -> Story:
         for name, caption in captions.items()
         if table[f"result_{name}" if name in result.parameters else name].notna().any()
     ]
+    costs = table["result_cost" if "cost" in result.parameters else "cost"].dropna()
+    lead = [f"Costs range from {figure(costs.min())} to {figure(costs.max())}."] if len(costs) else []
     return Story(
         "Parameter sweep",
         result.summary(),
-        [],
+        lead,
         [*sections, _table_section("Every point", result._display())],
         {"Seed": str(result.seed)},
     )

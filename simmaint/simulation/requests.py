@@ -70,8 +70,9 @@ class Requests:
     downtime: Ints
 
     @classmethod
-    def of(cls, fleet: Fleet, plans: list[Plan], savings: list[Floats]) -> "Requests":
-        parts = [_tables(fleet, index, *group) for index, group in enumerate(zip(plans, savings, strict=True))]
+    def of(cls, fleet: Fleet) -> "Requests":
+        """Each group must have its policy and its savings."""
+        parts = [_tables(fleet, index) for index in range(len(fleet.groups))]
         joined: dict[str, Any] = {}
         for name in parts[0]:
             pieces = [part[name] for part in parts]
@@ -81,8 +82,10 @@ class Requests:
         return cls(np.repeat(np.arange(len(counts)), counts), **joined)
 
 
-def _tables(fleet: Fleet, index: int, plan: Plan, savings: Floats) -> dict[str, Any]:
-    group, cycle = fleet.groups[index], plan.cycle
+def _tables(fleet: Fleet, index: int) -> dict[str, Any]:
+    group = fleet.groups[index]
+    plan = group.plan()
+    cycle, savings = plan.cycle, np.asarray(group.savings, dtype=float)
     repairs, size, asking = cycle.repairs, cycle.size, _asking(group, plan)
     state, reading, choice = row_of_entries(asking), plan.found[asking.indices], plan.choice[asking.indices]
     choice = np.where(np.isinf(repairs.cost[state, choice]), repairs.keep[state], choice)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simmaint.errors import ModelError
+from simmaint.model.arrays import Floats
 from simmaint.simulation import pilots
 from simmaint.simulation.runner import Runner
 from simmaint.simulation.samplers import BatchMeans, Regenerative, Replications, Sampler
@@ -46,15 +47,17 @@ def cost_range(runner: Runner) -> tuple[float, float]:
     return float(sum(part.min(initial=0) for part in parts)), float(sum(part.max(initial=0) for part in parts))
 
 
-def long_enough(scouts: Sequence[Runner], tail: float = _TAIL) -> int:
-    """The horizon beyond which the dearest period, repeated for ever, is negligible beside a typical one."""
-    ratio = 1.0
-    for scout in scouts:
-        chain = scout.unit.chain
-        costs = np.abs(np.append(chain.operating[chain.reached_nodes], chain.repair[chain.reached_nodes]))
-        if costs.any():
-            ratio = min(ratio, float(np.quantile(costs[costs > 0], 0.25) / costs.max()))
-    return math.ceil(math.log(max(tail * ratio, 1e-30)) / math.log(scouts[0].discount))
+def horizon_for(costs: Floats, discount: float, tail: float = _TAIL) -> int:
+    """The horizon beyond which the dearest of these costs, repeated for ever, is `tail` times a typical one."""
+    sizes = np.abs(costs[costs != 0])
+    ratio = float(np.quantile(sizes, 0.25) / sizes.max()) if sizes.size else 1.0
+    return math.ceil(math.log(max(tail * ratio, 1e-30)) / math.log(discount))
+
+
+def long_enough(scouts: Sequence[Runner]) -> int:
+    chains = [scout.unit.chain for scout in scouts]
+    costs = (np.append(chain.operating[chain.reached_nodes], chain.repair[chain.reached_nodes]) for chain in chains)
+    return max(horizon_for(one, scouts[0].discount) for one in costs)
 
 
 def choose(scouts: Sequence[Runner], settings: Settings, budget: float, cycles_first: bool, caution: int) -> Design:

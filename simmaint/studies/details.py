@@ -15,6 +15,7 @@ from simmaint.model.criteria import Criterion
 from simmaint.model.model import Model
 from simmaint.model.plan import Plan
 from simmaint.model.policy import Policy
+from simmaint.model.thresholds import Thresholds
 from simmaint.simulation.beyond import Unit, with_units
 from simmaint.simulation.chain import Tally
 from simmaint.simulation.runner import Pool, Runner
@@ -24,6 +25,7 @@ from simmaint.studies.settings import Settings
 
 _RUNS = 2000
 _CURVE_POINTS = 400
+_SOLVED_SINGLY = 1200  # states
 _BAND_POINTS = 24
 _BAND_PERIODS = 50_000_000
 _QUANTILES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
@@ -44,7 +46,7 @@ class Details:
 def details_of(model: Model, policies: dict[str, Policy], criterion: Criterion, settings: Settings) -> Details:
     with collecting() as doubts:
         curve = pd.DataFrame(columns=["exact", "mean", "low", "high"], dtype=float)
-        with suppress(ModelError):  # not every model has a threshold rule
+        with suppress(ModelError):  # not every model has a curve to draw
             curve = _curve(model, criterion, settings, doubts)
         conditions = check_conditions(model, criterion)
 
@@ -69,6 +71,8 @@ def details_of(model: Model, policies: dict[str, Policy], criterion: Criterion, 
 
 
 def _curve(model: Model, criterion: Criterion, settings: Settings, doubts: list[str]) -> pd.DataFrame:
+    if model._cycle.size > _SOLVED_SINGLY and Thresholds.of(model._cycle).renewal() is None:
+        raise ModelError("each threshold would need a solve of its own")
     costs = threshold_costs(model, criterion, start=settings.start)
     costs = costs[[label != float("inf") for label in costs.index]]
     if costs.empty:
@@ -100,10 +104,12 @@ def _curve(model: Model, criterion: Criterion, settings: Settings, doubts: list[
 
 
 def _horizon(runner: Runner) -> int:
-    """About three repairs of the optimum, as a round number."""
+    """About three repairs of the optimum, or as far as the discount sees, as a round number."""
     chain = runner.unit.chain
-    states = chain.state[runner.trace(runner.start(np.arange(16)), 1000)[0]]
-    between = states.size / max(int((np.diff(states) < 0).sum()), 1)
+    branches = chain.plan.branches
+    repaired = np.flatnonzero(branches.choice != chain.plan.cycle.repairs.keep[branches.found])
+    nodes = runner.trace(runner.start(np.arange(16)), 1000)[0]
+    between = min(nodes.size / max(int(np.isin(nodes, repaired).sum()), 1), 1 / (1 - runner.discount + 1e-9))
     return next((length for length in (50, 100, 200, 400) if length >= 3 * between), 500)
 
 

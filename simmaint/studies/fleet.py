@@ -12,11 +12,8 @@ from simmaint import progress
 from simmaint.errors import ModelError, announce, collecting, shown, unknown, whole
 from simmaint.exact.relaxation import lower_bound, repair_savings
 from simmaint.exact.solver import solve
-from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
-from simmaint.model.fleet import Fleet
-from simmaint.model.matrices import as_numbers
-from simmaint.model.plan import first_plan
+from simmaint.model.fleet import Fleet, Units
 from simmaint.reports.reportable import About, Reportable
 from simmaint.results.digits import estimated, figure, percent
 from simmaint.simulation.fleet import MEASURES
@@ -148,9 +145,11 @@ def simulate_fleet(
     if not isinstance(fleet, Fleet):
         raise ModelError(f"fleet: got {shown(fleet)}; give a Fleet, or add a [fleet] table to the study")
     settings, discount, named = Settings.of(keywords, _NOT_HERE), discount_of(criterion), _named_rules(rules)
-    periods, others = (whole("periods", periods, 1, 10_000), [replace(fleet, budget=budget) for budget in budgets])
+    periods = whole("periods", periods, 1, 10_000)
     with collecting() as doubts:
-        requests, *other_requests = _requests([fleet, *others], criterion)
+        fleet = replace(fleet, units=[_completed(group, criterion) for group in fleet.groups])
+    others = [replace(fleet, budget=budget) for budget in budgets]
+    requests, *other_requests = map(Requests.of, [fleet, *others])
     design = FleetDesign.of(fleet, requests, list(named.values()), discount, settings, periods)
     runs = {}
     for index, (name, rule) in enumerate(named.items()):
@@ -208,23 +207,11 @@ def _named_rules(rules: Iterable[str] | Mapping[str, str | Rule]) -> dict[str, R
     return named
 
 
-def _requests(fleets: list[Fleet], criterion: Criterion) -> list[Requests]:
-    """The tables of fleets that differ only in their limits. Exact values go into the priorities, nowhere else."""
-    plans, savings = [], []
-    for group in fleets[0].groups:
-        policy = group.policy or solve(group.model, criterion).policy
-        plans.append(first_plan(group.model, policy))
-        given: Floats = (
-            repair_savings(group.model, policy, criterion)
-            if group.savings is None
-            else as_numbers("savings", group.savings)
-        )
-        if given.shape != group.counts.shape:
-            raise ModelError(
-                f"savings: has shape {given.shape}; it needs one value for each of {len(group.counts)} states"
-            )
-        savings.append(given)
-    return [Requests.of(fleet, plans, savings) for fleet in fleets]
+def _completed(group: Units, criterion: Criterion) -> Units:
+    """With a policy and its savings. Exact values go into these, and never into an estimate."""
+    policy = group.policy or solve(group.model, criterion).policy
+    savings = repair_savings(group.model, policy, criterion) if group.savings is None else group.savings
+    return replace(group, policy=policy, savings=savings)
 
 
 def _row(runs: FleetRuns, best: FleetRuns) -> dict[str, float]:

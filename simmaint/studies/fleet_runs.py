@@ -1,6 +1,5 @@
 """Replications of a fleet: how long they must be, and what they add up to."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,16 +8,23 @@ import pandas as pd
 from simmaint import progress
 from simmaint.errors import ModelError
 from simmaint.model.arrays import check_entries
-from simmaint.model.fleet import Fleet
+from simmaint.model.criteria import annuity
+from simmaint.model.fleet import Fleet, Units
+from simmaint.model.policy import Policy
+from simmaint.simulation.beyond import Unit
+from simmaint.simulation.chain import Chain, Tally, Wear
 from simmaint.simulation.fleet import MEASURES, Depot
+from simmaint.simulation.rarity import Events
 from simmaint.simulation.requests import Requests, Rule
+from simmaint.simulation.runner import Pool, Runner
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import Interval, interval, limits, shape_doubts
 from simmaint.stats.steady import STRETCHES, settling_point, start_up_bias
+from simmaint.studies.design import horizon_for
 from simmaint.studies.settings import Settings
 
 _REPLICATIONS = 40
-_TAIL = 1e-7
+_TAIL = 1e-6  # looser than for one unit, as the intervals are wider and each period is slower
 _PILOT_RUNS = 4
 _PILOT_LENGTHS = (256, 1024, 4096, 16384)
 _POINTS = 64
@@ -43,7 +49,8 @@ class FleetDesign:
             raise ModelError(f"warmup: got {settings.warmup}; discounted cost counts from the first period")
         if discount == 1 and settings.warmup is None:
             design.warmup = max(design._warm_up(fleet, requests, rule) for rule in rules)
-        natural = max(2 * design.warmup, 500) if discount == 1 else math.ceil(math.log(_TAIL) / math.log(discount))
+        costs = np.concatenate([requests.operating, requests.cost[requests.crew_time > 0], [fleet.waiting_cost or 0]])
+        natural = max(2 * design.warmup, 500) if discount == 1 else horizon_for(costs, discount, _TAIL)
         design.horizon = settings.horizon or max(natural, plan)
         design.plan = min(plan, design.horizon + design.warmup)
         check_entries("horizon", (design.horizon + design.warmup) * len(MEASURES))
@@ -105,11 +112,22 @@ class FleetRuns:
             doubts.append(
                 "the early periods cost differently from the late ones, so the average is biased; lengthen warmup"
             )
-        if found.std_error == 0 and any(
-            np.diff(group.model._cycle.wear.indptr).max() > 1 for group in self.fleet.groups
-        ):
-            doubts.append("every run cost the same although wear is random: costly events may have gone unseen")
+        for group in self.fleet.groups:
+            doubts += self._rare_events(group, found.std_error) if group.count else []
         return doubts
+
+    def _rare_events(self, group: Units, std_error: float) -> list[str]:
+        """Judged on a single unit with no limits, which meets the same wear."""
+        design, plan, start = self.design, group.plan(), int(group.counts.argmax())
+        chain, average = Chain(plan, Wear(plan.cycle, [plan], start), start), design.discount == 1
+        unit, streams = (
+            Unit("", group.model, group.policy or Policy.never(), chain),
+            Streams.of(design.settings.seed, pilot=True),
+        )
+        runner = Runner(unit, Tally.of_costs(chain, design.discount), design.discount, streams, Pool())
+        exposure = design.replications * group.count * annuity(design.discount, design.horizon)
+        error = std_error * design.replications * (design.horizon if average else 1)
+        return Events.of(runner, design.replications, average, design.horizon).doubts(exposure, error)
 
     def series(self) -> pd.DataFrame:
         """Each measure by period. Groups whose states have the same labels share their condition's columns."""

@@ -58,7 +58,7 @@ class Sweep(Reportable, kind="sweep"):
         wanted = ("policy", "threshold", "verdict", "cost", "mean", "low", "high", "error")
         columns = [name for name in wanted if name in self.table and self.table[name].notna().any()]
         table = self.table[[*self.parameters, *columns]].astype(object)
-        return readable(table.where(table.notna(), None))
+        return readable(table.where(table.notna(), None)).replace({"threshold": {"inf": "never"}})
 
 
 def sweep(

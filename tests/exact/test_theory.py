@@ -123,6 +123,10 @@ def test_a_model_that_breaks_just_one_condition_is_caught(changes, faults):
     assert failing(model) == faults
 
 
+def test_a_forced_repair_that_is_cheaper_than_keeping_a_new_unit_breaks_3():
+    assert failing(sm.Model(np.eye(2), 0, [[5, 0], [1, np.inf]]), "3") == {"3": (1,)}
+
+
 def test_wear_that_is_not_monotone_is_caught():
     # Every tail sum of a triangular matrix ends at 1, so one that falls cannot be concave: (6) fails with (2).
     wear = [[0, 0, 0, 1], [0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 0, 1]]

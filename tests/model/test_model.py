@@ -139,5 +139,5 @@ def test_a_policys_function_works_in_labels(states, function):
 
 
 def test_a_policy_speaks_in_the_models_labels():
-    assert sm.Policy.threshold(4).describe(sm.examples.load("bridge-deck").model) == "keep up to 5; from 4 replace"
+    assert sm.Policy.threshold(4).describe(sm.examples.load("bridge-deck").model) == "keep down to 5; from 4 replace"
     assert str(sm.solve(machine(), AVERAGE).policy) == "keep up to worn; in poor overhaul; from broken replace"

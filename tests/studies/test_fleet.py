@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import simmaint as sm
-from simmaint.model.plan import first_plan
 from simmaint.simulation.fleet import MEASURES, Depot
 from simmaint.simulation.requests import RULES, Requests
 from simmaint.simulation.streams import Streams
@@ -69,10 +68,9 @@ def test_three_units_with_one_crew_match_the_joint_chain(criterion, replications
 @pytest.mark.parametrize("rule", RULES)
 def test_no_period_overspends_and_no_crew_does_two_jobs(rule, carry_over):
     model = models.machine().replace(actions=[sm.Action("replace", [inf, 4000, 5000, 6000], to="new", downtime=3)])
-    fleet = sm.Fleet(
-        sm.Units(model, [10, 10, 10, 10]), crews=5, budget=11_000, carry_over=carry_over, waiting_cost=9000
-    )
-    requests = Requests.of(fleet, [first_plan(model, sm.Policy.threshold("poor"))], [np.arange(4.0)])
+    units = sm.Units(model, [10, 10, 10, 10], policy=sm.Policy.threshold("poor"), savings=range(4))
+    fleet = sm.Fleet(units, crews=5, budget=11_000, carry_over=carry_over, waiting_cost=9000)
+    requests = Requests.of(fleet)
     history = dict(zip(MEASURES, Depot(fleet, requests, RULES[rule], Streams.of(1), 0).run(500).history.T, strict=True))
     allowed = 11_000 * np.arange(1, 501)
     assert (history["spending"].cumsum() <= allowed).all()
@@ -111,6 +109,12 @@ def test_first_come_serves_the_longest_wait():
     with sm.errors.collecting():
         sm.simulate_fleet(sm.Fleet(sm.Units(model, [0, 3]), crews=1), QUICK, rules=[spy], replications=1, horizon=6)
     assert served == [0, 1, 2, 0, 1, 2]
+
+
+def test_a_costly_failure_that_no_unit_met_is_a_warning():
+    groups = [sm.Units(models.rare_failure(), [20, 0]), sm.Units(m(), [20, 0, 0])]
+    with pytest.warns(sm.SimmaintWarning, match="rarely or never"):
+        sm.simulate_fleet(sm.Fleet(groups), QUICK, rules=["first_come"], rng=1)
 
 
 def test_a_misreading_inspector_matches_the_equivalent_randomized_policy():
