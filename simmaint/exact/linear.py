@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.sparse.linalg import splu, spsolve_triangular
 
 from simmaint.model.arrays import Floats, Sparse, certain
@@ -21,9 +21,15 @@ def escape_matrix(moves: Sparse, leak: Floats) -> Sparse:
     The diagonal is what leaves a state, added up, and never 1 minus what stays: that difference would lose
     the digits of a small leak (Grassmann, Taksar and Heyman's device).
     """
-    away = moves.copy()
-    away.data *= -1.0 * (moves.indices != np.repeat(np.arange(len(leak), dtype=np.int32), np.diff(moves.indptr)))
+    away = off_diagonal(moves, -1.0)
     return away + scaled(certain(np.arange(len(leak)), len(leak)), leak - away @ np.ones(len(leak)))
+
+
+def off_diagonal(moves: Sparse, factor: float) -> Sparse:
+    """The moves that change the state, times a factor."""
+    values = moves.data * factor
+    values[moves.indices == np.repeat(np.arange(moves.shape[0], dtype=np.int32), np.diff(moves.indptr))] = 0
+    return sparse.csr_array((values, moves.indices.copy(), moves.indptr.copy()), shape=moves.shape)
 
 
 def scaled(matrix: Sparse, factors: Floats) -> Sparse:

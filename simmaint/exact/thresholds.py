@@ -8,11 +8,12 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from simmaint import progress
 from simmaint.errors import ModelError, announce, whole
 from simmaint.exact.evaluation import plan_answer
-from simmaint.exact.linear import escape_matrix, factor
+from simmaint.exact.linear import factor, off_diagonal
 from simmaint.exact.solver import form_of, optimal_answer
 from simmaint.exact.widening import Answer, settled
 from simmaint.model.arrays import Floats, Ints
@@ -21,8 +22,6 @@ from simmaint.model.cycle import Cycle
 from simmaint.model.model import Model, check_model
 from simmaint.model.states import Label
 from simmaint.model.thresholds import Thresholds
-
-_BLOCK = 2**20
 
 
 def _costs(family: Thresholds, discount: float, start: int) -> Floats:
@@ -54,7 +53,8 @@ def _by_renewal(family: Thresholds, firsts: Ints, discount: float, start: int) -
         stuck = np.flatnonzero(cycle.wear.diagonal() == 1)
         return np.where(firsts > stuck.min(initial=cycle.size), np.nan, rate)
     renewed = back + discount**downtime * rate / (1 - discount)
-    cost, time = _until_repair(cycle, discount, start, keep, repair)[:, firsts]
+    if start != target:
+        cost, time = _until_repair(cycle, discount, start, keep, repair)[:, firsts]
     running = cost + (1 - (1 - discount) * time) * renewed
     if cycle.inspect_first:
         return np.where(firsts > start, keep[start] + running, repair[start] + renewed)
@@ -65,17 +65,15 @@ def _by_renewal(family: Thresholds, firsts: Ints, discount: float, start: int) -
 def _until_repair(cycle: Cycle, discount: float, origin: int, keep: Floats, repair: Floats) -> Floats:
     """By threshold, the discounted cost and time from being left in `origin` up to and with the first repair."""
     wear, size = cycle.wear, cycle.size
-    leak = np.where((wear.diagonal() == 1) & (discount == 1), 1.0, 1 - discount)  # the caller skips stuck states
-    visits = factor(escape_matrix(discount * wear, leak))(np.eye(1, size, origin)[0], transposed=True)
-    kept = visits * np.nan_to_num(cycle.operating, posinf=0) + discount * (visits @ wear) * keep
+    away, staying = off_diagonal(wear, discount), discount * wear.diagonal()
+    leaving = away @ np.ones(size) + (1 - discount)
+    system = sparse.diags_array(np.where(leaving > 0, leaving, 1), format="csr") - away  # the caller skips stuck states
+    visits = factor(system)(np.eye(1, size, origin)[0], transposed=True)
+    arrivals = visits @ away
+    kept = visits * np.nan_to_num(cycle.operating, posinf=0) + (arrivals + visits * staying) * keep
     # A move from i to j ends the cycle of each threshold above i and up to j.
-    ends = np.zeros(size + 1)
-    for rows in np.array_split(np.arange(size), wear.nnz // _BLOCK + 1):
-        moves = wear[rows].tocoo()
-        source = rows[moves.row]
-        flow = discount * visits[source] * moves.data * repair[moves.col] * (moves.col > source)
-        ends += np.bincount(source + 1, flow, size + 1) - np.bincount(moves.col + 1, flow, size + 1)
-    return np.cumsum([np.append(0, kept) + ends, np.append(0, visits)], axis=1)
+    by_state = kept + visits * (away @ repair) - arrivals * repair
+    return np.cumsum([np.append(0, by_state), np.append(0, visits)], axis=1)
 
 
 def threshold_costs(

@@ -63,10 +63,13 @@ class Pool:
         return [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
 
     def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
-        if len(tasks) == 1:
+        """This thread takes the first task itself, unless others are waiting for a cluster."""
+        own = 0 if self._remote and len(tasks) > 1 else 1
+        if not tasks[own:]:
             return [function(tasks[0])]
-        self._executor = self._executor or ThreadPoolExecutor(self.workers)
-        return [future.result() for future in [self._executor.submit(function, task) for task in tasks]]
+        self._executor = self._executor or ThreadPoolExecutor(self.workers - 1)
+        futures = [self._executor.submit(function, task) for task in tasks[own:]]
+        return [*map(function, tasks[:own]), *(future.result() for future in futures)]
 
 
 @dataclass(frozen=True)

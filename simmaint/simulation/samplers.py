@@ -75,7 +75,7 @@ class Replications(Sampler):
     def grow(self, size: int) -> None:
         runner, first, length = self.runner, self.size, self.horizon + self.warmup + self.spread // 2
         self._totals = np.pad(self._totals, [(0, min(size, self.groups) - len(self._totals)), (0, 0), (0, 0)])
-        batch = runner.pool.workers * min(max(runner.stride // length // _LANES, 1) * _LANES, _MOST_RUNS_AT_ONCE)
+        batch = runner.pool.workers * min(max(runner.stride // length // _LANES, 4) * _LANES, _MOST_RUNS_AT_ONCE)
         while self.size < size:
             replications = np.arange(self.size, min(self.size + batch, size))
             with progress.portion(self.size - first, len(replications), size - first):
