@@ -64,6 +64,7 @@ def _encode_table(table: pd.DataFrame) -> dict[str, Any]:
 def decode(data: Any, kind: Any) -> Any:
     """Rebuild a value of the annotated kind from what `encode` made of it."""
     origin, parts = typing.get_origin(kind) or kind, typing.get_args(kind)
+    origin = typing.get_origin(getattr(origin, "__value__", None)) or origin  # NDArray is an alias in new NumPy
     if origin in (typing.Union, types.UnionType):
         if data is None:
             return None

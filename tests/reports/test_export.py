@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
@@ -34,6 +35,8 @@ def test_json_is_strict_and_loads_whole(kind):
     pd.testing.assert_frame_equal(
         loaded.to_pandas(), original.to_pandas(), check_exact=True, check_dtype=False, check_index_type=False
     )
+    arrays = [name for name, value in vars(original).items() if isinstance(value, np.ndarray)]
+    assert all(getattr(loaded, name).dtype == float for name in arrays)
     assert str(pickle.loads(pickle.dumps(original))) == str(original)
 
 
