@@ -87,5 +87,5 @@ def label(cell: str) -> Any:
 def as_cell(value: Any) -> str:
     """A value from a spreadsheet or a DataFrame, as the text that a CSV file would hold."""
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else f"{value:.17e}".replace("nan", "")
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else str(float(value)).replace("nan", "")
     return "" if value is None else str(value).strip().strip("\u200b\ufeff")

@@ -69,12 +69,11 @@ def read_matrix(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
 
 
 def _is_title(cells: list[str]) -> bool:
-    """Words and a number that is no probability, such as a year."""
-    return (
-        len(cells) <= 3
-        and not is_number(cells[0])
-        and all((number(cell, ".") or 0) > 100 or not is_number(cell) for cell in cells)
-    )
+    """Words and a number that is no probability with either decimal mark, such as a year."""
+    if len(cells) > 3 or is_number(cells[0]):
+        return False
+    values = [number(cell, mark) for cell in cells for mark in ".,"]
+    return all(value > 100 for value in values if value is not None)
 
 
 def _column_order(place: str, states: States, rows: list[Any], columns: list[Any]) -> list[int]:

@@ -46,10 +46,11 @@ class Scale:
                 f"states: has {len(self.labels)}; {len(self.edges)} edges make {len(self.edges) + 1} states"
             )
 
+    def _coded(self, column: Column) -> Flags:
+        return np.array([bool(self._missing) and _key(cell) in self._missing for cell in column.cells], dtype=bool)
+
     def skipped(self, column: Column) -> Flags:
-        return column.blank() | np.array(
-            [_key(cell) in self._missing for cell in column.cells] if self._missing else False
-        )
+        return column.blank() | self._coded(column)
 
     def _seen(self, columns: Sequence[Column]) -> range:
         seen = [
@@ -69,6 +70,7 @@ class Scale:
         else:
             known = {_key(name): position for position, name in enumerate(self.labels)}
             by_cell = np.array([known.get(_key(cell), UNKNOWN) for cell in column.cells], dtype=int)
+            skipped &= (by_cell == UNKNOWN) | self._coded(column)  # a state may be called "none"
         by_cell[skipped] = MISSING
         positions, strays = by_cell[column.codes], np.flatnonzero(by_cell == UNKNOWN)
         count = int((positions == UNKNOWN).sum())

@@ -28,9 +28,9 @@ class Column:
     def where(self, code: int) -> str:
         return f"{self.place} {self.lines[np.argmax(self.codes == code)]}: {self.name}"
 
-    def blank(self, also: Sequence[str] = ()) -> Flags:
+    def blank(self) -> Flags:
         """By distinct cell."""
-        return np.array([cell.lower() in ABSENT or cell in DASHES or cell in also for cell in self.cells], dtype=bool)
+        return np.array([cell.lower() in ABSENT or cell in DASHES for cell in self.cells], dtype=bool)
 
     def mark(self, records: "Records") -> str:
         return decimal_mark(f"{records.name}: {self.name}", self.cells, records.decimal, records.usual_mark)

@@ -14,7 +14,7 @@ from simmaint.data.times import looks_like_time, periods_of
 from simmaint.errors import ModelError, announce, listing, shown
 from simmaint.model.arrays import Flags, Floats, Ints
 
-_NO = frozenset({"0", "0.0", "0,0", "no", "n", "f", "false", "keep", "nein", "non", "falsch", "faux"})
+_NO = re.compile(r"[0.,]+|no|n|f|false|keep|nein|non|falsch|faux", re.IGNORECASE)
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _WHOLE = 0.02  # a gap this near a whole number of periods is one
 
@@ -54,7 +54,7 @@ def repaired(column: Column | None, count: int) -> Flags:
     """By record: whether the column holds anything but a blank or a word for no."""
     if column is None:
         return np.zeros(count, dtype=bool)
-    return ~(column.blank() | np.array([cell.lower() in _NO for cell in column.cells], dtype=bool))[column.codes]
+    return ~(column.blank() | np.array([bool(_NO.fullmatch(cell)) for cell in column.cells], dtype=bool))[column.codes]
 
 
 def stacked(records: Records, unit: str) -> tuple[Column, Column, Column]:

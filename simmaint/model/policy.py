@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from simmaint.errors import ModelError, shown, whole
 from simmaint.model.arrays import MAX_PERIODS_AWAY
 from simmaint.model.matrices import as_numbers
@@ -43,7 +45,7 @@ class Policy:
             raise ModelError(f"threshold: has both to={shown(to)} and action={shown(action)}; give one")
         if isinstance(k, float) and k == math.inf:
             return cls.never()
-        return cls("threshold", first=k, to=to, action=action)
+        return cls("threshold", first=_plain(k), to=_plain(to), action=action)
 
     @classmethod
     def never(cls) -> "Policy":
@@ -108,7 +110,11 @@ class Policy:
 def _listed(place: str, entries: Iterable[Any]) -> tuple[Any, ...]:
     if isinstance(entries, str | dict) or not isinstance(entries, Iterable):
         raise ModelError(f"{place}: got {shown(entries)}; give a list with one entry per state")
-    return tuple(entry.item() if hasattr(entry, "item") else entry for entry in entries)
+    return tuple(map(_plain, entries))
+
+
+def _plain(label: Label) -> Label:
+    return label.item() if isinstance(label, np.generic) else label
 
 
 def named_policies(policies: Mapping[str, Policy] | Iterable[Policy] | Policy) -> dict[str, Policy]:

@@ -102,9 +102,17 @@ def test_every_layout_gives_the_same_fit():
     records.assign(time=dates, state=9 - records["state"]).to_excel("long.xlsx", startrow=2, startcol=1, index=False)
     wide = records.pivot(index="unit", columns="time", values="state")
     wide.to_csv("wide.csv", sep=";", decimal=",")
+    damage = ["none", "minor", "major"]
     fits = [
         sm.fit("long.xlsx", **LONG, states=[9, 8, 7], period="year", **QUIET),
         sm.fit("long.csv", **LONG, **QUIET),
+        sm.fit(
+            records.assign(state=np.array(damage)[records["state"]], paid="0.00"),
+            **LONG,
+            repair="paid",
+            states=damage,
+            **QUIET,
+        ),
         sm.fit("wide.csv", unit="unit", **QUIET),
         sm.fit(wide.rename(columns=lambda time: f"deck_{2000 + time}"), unit="unit", **QUIET),
         sm.fit(pairs, before="a", after="b", interval="gap", period=12, **QUIET),

@@ -57,7 +57,9 @@ def test_the_faulty_samples_say_what_is_wrong():
 
 
 @given(
-    labels=st.sampled_from([NAMES, [9, 8, 7, 6], [0, 1, 2, 3], [1, 2, 3, 4]]),
+    labels=st.sampled_from(
+        [NAMES, ["none", "light wear", "heavy wear", "failed"], [9, 8, 7, 6], [0, 1, 2, 3], [1, 2, 3, 4]]
+    ),
     sides=st.tuples(st.booleans(), st.booleans()),
     separator=st.sampled_from(",;\t|"),
     number=st.sampled_from(["{:g}", "{:.3f}", "{:.2e}", "{:.1%}", "percent"]),
