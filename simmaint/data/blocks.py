@@ -16,6 +16,7 @@ from simmaint.results.files import PathLike
 
 T = TypeVar("T")
 
+STATE_COLUMN = re.compile(r"state|rating|condition|grade|from|found", re.IGNORECASE)
 _RULE_OR_UNIT = re.compile(r"[-=:_\u2013\u2014]+|[(\[]\D*[)\]]|[kM]?[%$€£¥]")
 
 
@@ -27,7 +28,7 @@ class Block:
     rows: list[int]
     columns: list[int]
     header: list[str]  # the filled cells of the line above
-    labels: list[str] | None  # a leading column of text
+    labels: list[str] | None  # a column of text that names the rows
 
     @property
     def where(self) -> str:
@@ -90,6 +91,8 @@ def _block(sheet: Sheet, above: int | None, rows: list[int], numeric: Callable[[
         is_text |= not columns and sum(not numeric(cell) and cell not in DASHES for cell in filled) > len(cells) / 2
         if is_text and not columns:
             labels = cells if len(filled) > len(cells) / 2 else labels
+        elif is_text and labels is None and (set(cells) <= set(header) or STATE_COLUMN.search(title)):
+            labels, header = cells, [cell for cell in header if cell != title]
         elif is_text:
             header = [cell for cell in header if cell != title]  # a column of notes
         elif not (is_total(title) or is_total(cells[0])) and (filled or (title and not any(cells))):

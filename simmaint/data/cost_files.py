@@ -1,19 +1,16 @@
 """Tables of costs as people save them."""
 
-import re
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from simmaint.data.blocks import Block, Misfit, the_table
+from simmaint.data.blocks import STATE_COLUMN, Block, Misfit, the_table
 from simmaint.data.cells import label
 from simmaint.data.sheets import Reading
 from simmaint.data.text import doubt_guess
 from simmaint.errors import announce
 from simmaint.results.files import PathLike
-
-_STATE_COLUMN = re.compile(r"state|rating|condition|grade|from|found", re.I)
 
 
 def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
@@ -48,7 +45,7 @@ def _table(block: Block, decimal: str | None) -> tuple[pd.DataFrame, int]:
     # A square table's targets may be numbers, which makes its heading look like one more row.
     top = int(len(cells) > 2 and sorted(across[1 - len(cells) :]) == sorted((labels or firsts)[1:]))
     header = across if top else header
-    named = len(header) == values.shape[1] and _STATE_COLUMN.search(header[0])
+    named = len(header) == values.shape[1] and STATE_COLUMN.search(header[0])
     left = int(labels is None and values.shape[1] > 1 and bool(top or named or len(header) == values.shape[1] - 1))
     body = values[top:, left:]
     block.refuse_text(body, top, left)

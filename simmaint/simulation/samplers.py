@@ -63,14 +63,22 @@ class Sampler(ABC):
 class Replications(Sampler):
     """Independent runs of a fixed length, each after a warm-up of `warmup` plus a random delay below `spread`."""
 
-    def __init__(self, runner: Runner, horizon: int, warmup: int, spread: int, groups: int) -> None:
+    def __init__(
+        self,
+        runner: Runner,
+        horizon: int,
+        warmup: int,
+        spread: int,
+        groups: int,
+        watch: Callable[[Ints], Watch] | None = None,
+    ) -> None:
         super().__init__(runner)
         self.horizon, self.warmup, self.spread, self.groups = horizon, warmup, spread, groups
         self.average = runner.discount == 1
         self._lengths = np.diff(np.unique([0, *(int(horizon * end) for end in STRETCHES[0 if self.average else -1 :])]))
         self._totals = np.zeros((0, len(self._lengths), 2))
         self._unsettled = 0
-        self.watch: Callable[[Ints], Watch] | None = None  # makes a watcher for these replications
+        self.watch = watch  # makes a watcher for these replications
 
     def grow(self, size: int) -> None:
         runner, first, length = self.runner, self.size, self.horizon + self.warmup + self.spread // 2

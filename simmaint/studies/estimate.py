@@ -13,7 +13,6 @@ from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy
 from simmaint.results.base import Result
 from simmaint.results.digits import estimated, figure, percent
-from simmaint.simulation.beyond import Unit
 from simmaint.simulation.runner import Watch
 from simmaint.simulation.samplers import Replications
 from simmaint.stats.intervals import interval
@@ -157,10 +156,8 @@ def simulate(
             raise ModelError("callback: it needs method 'replications' on the 'simpy' engine, with no executor")
         settings = replace(settings, engine="simpy", method="replications")
 
-    def run(experiment: Experiment) -> Estimate:
+    def run(experiment: Experiment) -> tuple[Estimate, Arm]:
         arm, design = experiment.arms[0], experiment.design
-        if callback is not None and isinstance(arm.sampler, Replications):
-            arm.sampler.watch = lambda replications: _watcher(arm.scout.unit, replications, callback)
         shortfall = experiment.run_to_precision()
         found, parts = arm.interval(settings.confidence), arm.sampler.parts()
         factor, probing = _variance_factor(experiment, arm) if settings.variance_reduction else (None, 0)
@@ -187,15 +184,24 @@ def simulate(
             engine=settings.engine,
             warnings=(*design.doubts, *arm.doubts(found), *shortfall),
             samples=parts.sum(axis=0),
-        )
+        ), arm
 
-    estimate = conduct(model, {"": policy}, discount_of(criterion), settings, run)
+    estimate, arm = conduct(model, {"": policy}, discount_of(criterion), settings, run)
+    if callback is not None:
+        _replay(arm, callback)
     return replace(estimate, warnings=model.warnings + announce(estimate.warnings))
 
 
-def _watcher(unit: Unit, replications: Ints, callback: Callable[[Event], Any]) -> Watch:
-    narrators = [Narrator(unit, replication) for replication in replications.tolist()]
-    return lambda run, node, new, draw: callback(narrators[run].event(node, new, draw))
+def _replay(arm: Arm, callback: Callable[[Event], Any]) -> None:
+    """Tell the callback of the estimate's runs. Doing so afterwards spares it any attempt that was given up."""
+
+    def watcher(replications: Ints) -> Watch:
+        narrators = [Narrator(arm.scout.unit, replication) for replication in replications.tolist()]
+        return lambda run, node, new, draw: callback(narrators[run].event(node, new, draw))
+
+    design = arm.design
+    again = Replications(arm.sampler.runner, design.horizon or 1, design.warmup, design.spread, 1, watcher)
+    again.grow(arm.sampler.size)
 
 
 def _variance_factor(experiment: Experiment, arm: Arm) -> tuple[float, int]:

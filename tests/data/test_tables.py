@@ -130,6 +130,14 @@ def test_nothing_is_misread_silently(content, message):
         sm.read_matrix(saved(content))
 
 
+def test_labels_in_the_last_column_name_the_rows():
+    assert sm.read_matrix(saved("worn,good,x\n.1,.9,good\n1,0,worn")).loc["good"].to_dict() == {
+        "good": 0.9,
+        "worn": 0.1,
+    }
+    assert sm.read_costs(saved("cost,state\n5,worn\n1,good"))["cost"].to_dict() == {"worn": 5, "good": 1}
+
+
 def test_a_guessed_code_page_warns_only_if_it_shapes_a_label():
     saved(",neu,mäßig\nneu,.5,.5\nmäßig,0,1".encode("cp1252"))
     with pytest.warns(sm.SimmaintWarning, match="set encoding"):

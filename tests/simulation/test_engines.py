@@ -119,6 +119,12 @@ def test_seeds_are_honoured_recorded_and_share_no_path():
         assert samples(first.seed).mean == first.mean
 
 
+def test_a_callback_sees_each_period_once_though_the_window_had_to_grow():
+    model, seen = sm.Model(sm.Increments([0, 1]), lambda state: state, actions=[]), []
+    sm.simulate(model, sm.Policy.never(), sm.Discounted(0.5), replications=2, horizon=200, callback=seen.append)
+    assert [event.running for event in seen] == [*range(200)] * 2
+
+
 def test_memory_does_not_grow_with_the_horizon():
     def peak(horizon):
         tracemalloc.start()
