@@ -104,9 +104,10 @@ def advance(
             for lane in range(lanes):
                 draws[lane] = _draw(keys[lane], period)
             for lane in range(lanes):
-                outcome = int64(guide[cells[uint64(at[lane])] + (draws[lane] >> shift)])
-                new[lane], doubtful[count] = outcome, lane
-                count += uint64(outcome) >> uint64(63)
+                new[lane] = guide[cells[uint64(at[lane])] + (draws[lane] >> shift)]
+            for lane in range(lanes):  # list the lanes with a negative entry, without a branch
+                doubtful[count] = lane
+                count += uint64(new[lane]) >> uint64(63)
             first_far = logged
             for index in range(count):
                 one = doubtful[index]
@@ -130,9 +131,9 @@ def advance(
             for lane in range(lanes):
                 operating[lane] += weight * before[0, uint64(at[lane])]
                 repair[lane] += late * after[1, uint64(new[lane])]
-                at[lane] = new[lane]
             for lane in range(lanes if path.size else 0):
-                path[first + lane, period] = at[lane]
+                path[first + lane, period] = new[lane]
+            at, new = new, at
             weight = weight * discount if weight > 1e-290 else 0.0  # subnormal numbers are slow
         nodes[part], weights[part] = at[:lanes], weight
         totals[part, 0], totals[part, 1] = operating[:lanes], repair[:lanes]

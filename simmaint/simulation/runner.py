@@ -63,13 +63,10 @@ class Pool:
         return [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
 
     def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
-        """This thread takes the first task itself, unless others are waiting for a cluster."""
-        own = 0 if self._remote and len(tasks) > 1 else 1
-        if not tasks[own:]:
+        if len(tasks) == 1:
             return [function(tasks[0])]
-        self._executor = self._executor or ThreadPoolExecutor(self.workers - 1)
-        futures = [self._executor.submit(function, task) for task in tasks[own:]]
-        return [*map(function, tasks[:own]), *(future.result() for future in futures)]
+        self._executor = self._executor or ThreadPoolExecutor(self.workers)
+        return [future.result() for future in [self._executor.submit(function, task) for task in tasks]]
 
 
 @dataclass(frozen=True)
