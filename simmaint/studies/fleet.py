@@ -76,7 +76,7 @@ class FleetResult(Reportable, kind="fleet"):
             return "No lower bound could be computed."
         most = max(self.table.loc[self.best, "high"] - self.bound, 0)
         least, room = self.about.money(figure(self.bound)), self.about.money(figure(most, digits=2))
-        share = f" ({100 * most / self.bound:.2g}%)" if self.bound > 0 else ""
+        share = f" ({100 * most / (self.bound + most):.2g}%)" if self.bound > 0 else ""
         return f"No rule can cost less than {least}, so at most {room}{share} more can be saved."
 
     def summary(self) -> str:
