@@ -10,6 +10,7 @@ A *spell* is the time from being left to being found: a left state with a wait, 
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,6 +63,13 @@ class Problem:
                 self.cost[self.waits == wait, : cycle.size] = cost
                 blocks += [power, down] if down.shape[0] else [power]
         return sparse.vstack(blocks, format="csr") if len(blocks) > 1 else blocks[0]
+
+    def at_wait(self, index: int) -> "Problem":
+        """The same with only `waits[index]` to choose, cut from the spells that are laid out already."""
+        one, row, count = copy(self), slice(index, index + 1), self.length.shape[1]
+        one.waits, one.length, one.decay, one.cost = self.waits[row], self.length[row], self.decay[row], self.cost[row]
+        one.moves = self.moves[index * count : (index + 1) * count]
+        return one
 
     @property
     def is_average(self) -> bool:

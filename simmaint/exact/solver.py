@@ -238,8 +238,8 @@ def _fixed_interval(model: Model, problem: Problem, optimal: Floats) -> FixedInt
     if len(problem.waits) == 1:
         return None
     answers = []
-    for wait in problem.waits:
-        fixed = Problem(problem.cycle, problem.discount, [wait])
+    for index in range(len(problem.waits)):
+        fixed = problem.at_wait(index)
         with suppress(ModelError):  # so long a wait leaves some state with no allowed choice
             repairs = problem.cycle.repairs
             unusable = repairs.ahead(np.where(np.isinf(fixed.cost[0]), np.inf, 0))
