@@ -11,7 +11,7 @@ from simmaint.exact.equations import Equations
 from simmaint.exact.iteration import error_bound
 from simmaint.exact.problem import Problem, Values
 from simmaint.exact.widening import Answer, settled
-from simmaint.model.arrays import Floats
+from simmaint.model.arrays import Floats, magnitude
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
 from simmaint.model.model import Model, check_model
 from simmaint.model.plan import Plan, plans
@@ -115,8 +115,7 @@ def _residual_bound(equations: Equations, values: Values) -> float:
 
 def inaccuracy(answer: Answer[Any]) -> list[str]:
     """A doubt if rounding may have cost more than the promised accuracy."""
-    size = np.abs(answer.value[np.isfinite(answer.value)]).max(initial=0)
-    if answer.error <= ACCURACY * max(size, 1e-3):
+    if answer.error <= ACCURACY * max(magnitude(answer.value), 1e-3):
         return []
     cause = "the equations are ill-conditioned" if answer.is_bound else "the tail of the law is heavy"
     return [f"the exact costs are known only to within {answer.error:.2g}, as {cause}"]

@@ -12,7 +12,7 @@ import numpy as np
 from simmaint.exact.equations import Equations
 from simmaint.exact.options import Options
 from simmaint.exact.problem import Problem, Values
-from simmaint.model.arrays import Floats, Ints
+from simmaint.model.arrays import Floats, Ints, magnitude
 from simmaint.model.plan import Plan
 
 EPSILON = float(np.finfo(float).eps)
@@ -50,15 +50,11 @@ def _tie(problem: Problem) -> float:
     return 32 * EPSILON + 1e-11 * (1 - problem.discount if problem.discount < 1 else 0.01)
 
 
-def _size(values: Floats) -> float:
-    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
-
-
 def error_bound(problem: Problem, values: Values, found: Floats, left: Floats) -> float:
     """How far values can be from the fixed point of the step that turned them into `found` and `left`."""
     usable = np.isfinite(values.left)
-    residual = _size(found - values.found) + _size(left[usable] - values.left[usable])
-    residual += 4 * EPSILON * _size(values.found)
+    residual = magnitude(found - values.found) + magnitude(left[usable] - values.left[usable])
+    residual += 4 * EPSILON * magnitude(values.found)
     return residual if problem.is_average else residual / (1 - problem.discount)
 
 
@@ -100,8 +96,8 @@ def policy_iteration(problem: Problem, decisions: Decisions, most: int) -> Outco
     if plainest.key != decisions.key:
         plain = Equations(problem, plainest.plan(problem)).values()
         before, after = values.by_start(problem.cycle), plain.by_start(problem.cycle)
-        shift = _size(after[np.isfinite(before)] - before[np.isfinite(before)])
-        if shift <= bound + 1e-9 * _size(before):
+        shift = magnitude(after[np.isfinite(before)] - before[np.isfinite(before)])
+        if shift <= bound + 1e-9 * magnitude(before):
             decisions, values, bound = plainest, plain, bound + shift
     return Outcome(decisions, values, bound, len(seen), finished)
 
@@ -126,7 +122,7 @@ def value_iteration(problem: Problem, most: int) -> tuple[Decisions, int, bool]:
         pace, before = changes.min(axis=1)[usable], pace
         left[usable] += _DAMPING * pace
         if sweep.bit_count() == 1 or sweep == most:
-            steady = problem.is_average and _size(pace - before) <= 64 * EPSILON * _size(left)
+            steady = problem.is_average and magnitude(pace - before) <= 64 * EPSILON * magnitude(left)
             if policy_iteration(problem, decisions, 1).finished or (steady and sweep > len(left)):
                 return decisions, sweep, True
     return decisions, most, False

@@ -10,12 +10,12 @@ from simmaint.exact.evaluation import policy_answer
 from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy
 from simmaint.model.states import Label
-from simmaint.results.base import Result
+from simmaint.results.base import Tabular
 from simmaint.results.digits import figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LongRun(Result, kind="long_run"):
+class LongRun(Tabular, kind="long_run"):
     """What `long_run` returns.
 
     Attributes
@@ -42,9 +42,6 @@ class LongRun(Result, kind="long_run"):
     def summary(self) -> str:
         rates = ", ".join(f"{name} {figure(rate)}" for name, rate in self.repair_rates.items()) or "none"
         return f"Policy: {self.rule}\nAvailability: {figure(self.availability)}\nRepairs per period: {rates}"
-
-    def to_pandas(self) -> pd.DataFrame:
-        return self.table.copy()
 
 
 def long_run(model: Model, policy: Policy, *, start: Label = None) -> LongRun:

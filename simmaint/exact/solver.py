@@ -193,7 +193,7 @@ def _optimise(problem: Problem, method: Method, most: int) -> Answer[Optimum]:
             f"{outcome.error_bound:.3g} more than the optimum. Raise max_iterations, or use policy_iteration"
         )
     cycle, plan = problem.cycle, outcome.decisions.plan(problem)
-    conclusive = cycle.tail is None or bool((plan.choice != cycle.repairs.keep)[: cycle.size // 2].any())
+    conclusive = cycle.tail is None or bool((plan.choice != cycle.repairs.keep)[: _trusted(cycle)].any())
     optimum = Optimum(problem, plan, outcome, doubts)
     return Answer(outcome.values.by_start(cycle), outcome.error_bound, optimum, conclusive)
 

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from simmaint.errors import ModelError
-from simmaint.model.arrays import Floats
+from simmaint.model.arrays import Floats, magnitude
 from simmaint.model.cycle import INFINITE
 
 T = TypeVar("T")
@@ -60,7 +60,7 @@ def settled(answers: Iterable[Answer[T]], endless: bool, start: int = 0) -> Answ
 
 
 def _scale(values: Floats) -> float:
-    return float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+    return magnitude(values) or 1.0
 
 
 def _relative_change(narrow: Floats, wide: Floats) -> Floats:

@@ -26,6 +26,11 @@ def check_entries(place: str, entries: float) -> None:
         )
 
 
+def magnitude(values: Floats) -> float:
+    """The largest absolute value among the finite entries; 0 if there are none."""
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+
 def row_of_entries(matrix: Sparse) -> Ints:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -97,8 +97,7 @@ class Units:
     def demands(self, found: Ints, choice: Ints) -> tuple[Floats, Ints]:
         """The money and the crew's periods that these choices take. A job takes at least its own period."""
         repairs = self.model._cycle.repairs
-        outcomes = repairs.outcomes(found, choice)
-        downtime = repairs.left_downtime[outcomes.indices[outcomes.indptr[:-1]]]
+        downtime = repairs.downtime(found, choice)
         is_job = choice != repairs.keep[found]
         return np.where(is_job, repairs.cost[found, choice].clip(0), 0), is_job * np.maximum(downtime, 1)
 
@@ -163,6 +162,9 @@ class Fleet:
         return self.groups[0].model.timing == "inspect_first"
 
     def __repr__(self) -> str:
+        return f"<Fleet: {self._in_words()}>"
+
+    def _in_words(self) -> str:
         crews = "no limit on crews" if self.crews is None else f"{self.crews:,} crews"
         budget = "no budget limit" if self.budget is None else f"a budget of {self.budget:,.10g} a period"
-        return f"<Fleet: {self.count:,} units; {crews}; {budget}{', carried over' * self.carry_over}>"
+        return f"{self.count:,} units; {crews}; {budget}{', carried over' * self.carry_over}"

@@ -117,10 +117,13 @@ class Model:
         return Model(**arguments | changes)
 
     def __repr__(self) -> str:
+        return f"<Model: {self._in_words()}>"
+
+    def _in_words(self) -> str:
         labels = self.states
         states = "no last state" if labels is None else f"{len(labels):,} states from {labels[0]} to {labels[-1]}"
         names = ", ".join(action.name for action in self.actions or ()) or "none"
-        return f"<Model: {states}; {'partial repair' if self.actions is None else f'actions {names}'}; {self.timing}>"
+        return f"{states}; {'partial repair' if self.actions is None else f'actions {names}'}; {self.timing}"
 
     def _start(self, start: Label) -> int:
         """The position of a start state; the best one by default."""

@@ -64,6 +64,11 @@ class Repairs(ABC):
         """The allowed choice of greatest extent, by found state."""
         return np.where(np.isfinite(self.cost), self.extent, -np.inf).argmax(axis=1)
 
+    def downtime(self, found: Ints, choice: Ints) -> Ints:
+        """The periods that each choice keeps the unit down, which all of its outcomes share."""
+        outcomes = self.outcomes(found, choice)
+        return self.left_downtime[outcomes.indices[outcomes.indptr[:-1]]]
+
     def targets(self, found: Ints, choice: Ints) -> Ints:
         """The state that each choice leaves for sure, or -1 where chance decides."""
         outcomes = self.outcomes(found, choice)

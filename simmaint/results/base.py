@@ -71,6 +71,15 @@ class Result(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore">{text}</div>'
 
 
+class Tabular(Result):
+    """A result that keeps its main table as a field."""
+
+    table: pd.DataFrame
+
+    def to_pandas(self) -> pd.DataFrame:
+        return self.table.copy()
+
+
 def from_json(text: str) -> Any:
     """The result that `to_json` wrote."""
     try:

@@ -91,12 +91,11 @@ def _tables(fleet: Fleet, index: int) -> dict[str, Any]:
     choice = np.where(np.isinf(repairs.cost[state, choice]), repairs.keep[state], choice)
     money, crew_time = group.demands(state, choice)
     _check_payable(fleet, group, state, money)
-    outcomes = repairs.outcomes(state, choice)
     keep_cost = np.nan_to_num(repairs.cost[np.arange(size), repairs.keep], posinf=0)
     return {
         "wear": cycle.wear,
         "asking": sparse.csr_array((asking.data, np.arange(asking.nnz), asking.indptr)),
-        "result": outcomes @ certain(repairs.left_state, size),
+        "result": repairs.outcomes(state, choice) @ certain(repairs.left_state, size),
         "group": np.full(size, index),
         "position": np.arange(size),
         "operating": np.nan_to_num(cycle.operating, posinf=0),
@@ -108,7 +107,7 @@ def _tables(fleet: Fleet, index: int) -> dict[str, Any]:
         "cost": repairs.cost[state, choice] + cycle.inspection.cost,
         "money": money,
         "crew_time": crew_time,
-        "downtime": repairs.left_downtime[outcomes.indices[outcomes.indptr[:-1]]],
+        "downtime": repairs.downtime(state, choice),
     }
 
 

@@ -16,7 +16,7 @@ from simmaint.simulation.runner import Runner, Watch
 from simmaint.simulation.streams import draws
 from simmaint.simulation.work import Runs
 from simmaint.stats.intervals import ratio_samples
-from simmaint.stats.steady import STRETCHES, serially_correlated, start_up_bias
+from simmaint.stats.steady import serially_correlated, start_up_bias, stretch_ends
 
 _LANES = 128
 _MOST_RUNS_AT_ONCE = 2**17
@@ -75,7 +75,7 @@ class Replications(Sampler):
         super().__init__(runner)
         self.horizon, self.warmup, self.spread, self.groups = horizon, warmup, spread, groups
         self.average = runner.discount == 1
-        self._lengths = np.diff(np.unique([0, *(int(horizon * end) for end in STRETCHES[0 if self.average else -1 :])]))
+        self._lengths = np.diff(stretch_ends(horizon) if self.average else [0, horizon])
         self._totals = np.zeros((0, len(self._lengths), 2))
         self._unsettled = 0
         self.watch = watch  # makes a watcher for these replications

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from simmaint.model.arrays import Floats
+from simmaint.model.arrays import Floats, Ints
 from simmaint.stats.intervals import interval
 
-STRETCHES = (1 / 64, 1 / 8, 1 / 2, 1)  # where runs are cut for `start_up_bias`, as shares of their length
 _CHANCE = 1e-4  # of a false alarm
 
 
@@ -29,6 +28,11 @@ def settling_point(runs: Floats) -> int:
     noise = np.sqrt(np.maximum(variance, variance[late].mean())) + 1e-12 * np.abs(mean).max()
     in_step = np.flatnonzero(np.abs(mean - mean[late].mean()) > 4 * noise)
     return max(mser(mean), int(in_step.max(initial=-1)) + 1)
+
+
+def stretch_ends(horizon: int) -> Ints:
+    """The periods, from 0 to the horizon, at which to cut a run for `start_up_bias`."""
+    return np.unique([0, horizon // 64, horizon // 8, horizon // 2, horizon])
 
 
 def start_up_bias(totals: Floats, lengths: Floats) -> float:

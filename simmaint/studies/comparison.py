@@ -15,6 +15,7 @@ from simmaint.model.criteria import Criterion, as_code, criterion_for
 from simmaint.model.model import Model
 from simmaint.model.policy import Policy, named_policies
 from simmaint.reports.reportable import About, Reportable
+from simmaint.results.base import Tabular
 from simmaint.results.codec import Deferred
 from simmaint.results.digits import figure, percent, span
 from simmaint.stats.intervals import interval
@@ -30,7 +31,7 @@ FALSE_ALARM = 0.001  # the chance that an honest comparison flags any policy at 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Reportable, kind="comparison"):
+class Comparison(Tabular, Reportable, kind="comparison"):
     """What `compare` returns.
 
     Attributes
@@ -73,9 +74,6 @@ class Comparison(Reportable, kind="comparison"):
             f"{percent(self.confidence)} intervals; gap is the cost above the optimum.\n{self.check_in_words()}\n"
             f"Method: {self.method}; {self.periods:,} periods; seed {self.seed}."
         )
-
-    def to_pandas(self) -> pd.DataFrame:
-        return self.table.copy()
 
     def _display(self) -> pd.DataFrame:
         rows = {}
@@ -169,7 +167,7 @@ def compare(
         periods=experiment.periods,
         seed=settings.seed,
         warnings=model.warnings + announce(doubts),
-        about=About(model=repr(model)[8:-1], command=call),
+        about=About(model=model._in_words(), command=call),
         details=Deferred(partial(details_of, model, named, criterion, settings)),
     )
 

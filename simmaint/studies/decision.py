@@ -15,14 +15,14 @@ from simmaint.model.criteria import Criterion, criterion_for
 from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy, named_policies
 from simmaint.model.states import Label
-from simmaint.results.base import Result
+from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent
 
 _MOST_RIVALS = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Decision(Result, kind="decision"):
+class Decision(Tabular, kind="decision"):
     """What `decide` returns.
 
     Attributes
@@ -44,9 +44,6 @@ class Decision(Result, kind="decision"):
             f"of {self.resamples} resampled fits.\nExact {criterion_for(self.discount)}, with "
             f"{percent(self.confidence)} intervals for the uncertainty of the fit."
         )
-
-    def to_pandas(self) -> pd.DataFrame:
-        return self.table.copy()
 
     def _display(self) -> pd.DataFrame:
         rows = [

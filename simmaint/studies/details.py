@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,9 @@ from simmaint.exact.theory import Conditions, check_conditions
 from simmaint.exact.thresholds import threshold_costs
 from simmaint.model.criteria import Criterion
 from simmaint.model.model import Model
-from simmaint.model.plan import Plan
 from simmaint.model.policy import Policy
 from simmaint.model.thresholds import Thresholds
+from simmaint.model.wording import runs_of
 from simmaint.simulation.beyond import Unit, with_units
 from simmaint.simulation.chain import Tally
 from simmaint.simulation.runner import Pool, Runner
@@ -54,7 +53,7 @@ def details_of(model: Model, policies: dict[str, Policy], criterion: Criterion, 
         streams, discount = Streams.of(settings.seed), criterion.discount
         runners = [Runner(unit, Tally.of_costs(unit.chain, discount), discount, streams, Pool()) for unit in units]
         horizon = _horizon(runners[0])
-        steps = [(unit.name, *run) for unit in units for run in _runs_of_steps(unit.chain.plan)]
+        steps = [(unit.name, *run) for unit in units for run in runs_of(unit.chain.plan.steps)]
         spread = {runner.unit.name: _spread(runner, horizon) for runner in runners}
         return Details(
             labels=() if isinstance(model.states, range | None) else tuple(model.states),
@@ -111,15 +110,6 @@ def _horizon(runner: Runner) -> int:
     nodes = runner.trace(runner.start(np.arange(16)), 1000)[0]
     between = min(nodes.size / max(int(np.isin(nodes, repaired).sum()), 1), 1 / (1 - runner.discount + 1e-9))
     return next((length for length in (50, 100, 200, 400) if length >= 3 * between), 500)
-
-
-def _runs_of_steps(plan: Plan) -> list[tuple[int, int, str]]:
-    runs, first = [], 0
-    for step, run in groupby(plan.steps):
-        count = len(list(run))
-        runs.append((first, first + count - 1, step))
-        first += count
-    return runs
 
 
 def _spread(runner: Runner, horizon: int) -> dict[str, float]:

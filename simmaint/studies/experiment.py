@@ -17,7 +17,7 @@ from simmaint.simulation.rarity import Events
 from simmaint.simulation.runner import Pool, Runner, TooLong
 from simmaint.simulation.samplers import Sampler
 from simmaint.simulation.streams import Streams
-from simmaint.stats.intervals import Interval, growth_for, interval, shape_doubts
+from simmaint.stats.intervals import FEW_SAMPLES, Interval, growth_for, interval, shape_doubts
 from simmaint.studies.design import Design, choose, cost_range
 from simmaint.studies.settings import Settings
 
@@ -138,14 +138,15 @@ class Experiment:
         settings = self.settings
         self.begin()
         least = _LEAST_PERIODS * len(self.arms) / sum(arm.sampler.periods for arm in self.arms)
-        if least > 1 and not self.grow(self.arms, max(least, 1.1)):
-            self.capped = False
+        if least > 1:
+            self.grow(self.arms, max(least, 1.1))
         while True:
             found = [interval(arm.sampler.samples(), settings.confidence) for arm in self.arms]
             need = max(growth_for(one, settings.target(one.mean, DEFAULT_PRECISION)) for one in found)
             if self.design.fixed or need <= 1:
                 doubtful = any(arm.curable_doubts(one) for arm, one in zip(self.arms, found, strict=True))
-                if self.design.fixed or not (doubtful or any(more_doubts())) or len(self.arms[0].sampler.raw()) < 20:
+                few = len(self.arms[0].sampler.raw()) < FEW_SAMPLES
+                if self.design.fixed or not (doubtful or any(more_doubts())) or few:
                     break
             if not self.grow(self.arms, min(max(1.1 * need, 1.3), 64) if need > 1 else 4):
                 break

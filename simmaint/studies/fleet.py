@@ -15,6 +15,7 @@ from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
 from simmaint.model.fleet import Fleet, Units
 from simmaint.reports.reportable import About, Reportable
+from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent
 from simmaint.simulation.fleet import MEASURES
 from simmaint.simulation.requests import RULES, Requests, Rule
@@ -29,7 +30,7 @@ _NOT_HERE = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FleetResult(Reportable, kind="fleet"):
+class FleetResult(Tabular, Reportable, kind="fleet"):
     """What `simulate_fleet` returns.
 
     Attributes
@@ -85,9 +86,6 @@ class FleetResult(Reportable, kind="fleet"):
             f"{str(criterion_for(self.discount)).capitalize()} with {percent(self.confidence)} intervals; the other "
             f"figures are means over the first {self.plan_periods} periods.\nMethod: {self.method}; seed {self.seed}."
         )
-
-    def to_pandas(self) -> pd.DataFrame:
-        return self.table.copy()
 
     def _display(self) -> pd.DataFrame:
         rows = {
@@ -188,7 +186,7 @@ def simulate_fleet(
         warmup=design.warmup,
         seed=settings.seed,
         warnings=tuple(doubt for group in fleet.groups for doubt in group.model.warnings) + announce(doubts),
-        about=About(model=repr(fleet)[8:-1], command=call),
+        about=About(model=fleet._in_words(), command=call),
     )
 
 

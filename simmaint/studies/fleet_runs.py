@@ -19,7 +19,7 @@ from simmaint.simulation.requests import Requests, Rule
 from simmaint.simulation.runner import Pool, Runner
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import Interval, interval, limits, shape_doubts
-from simmaint.stats.steady import STRETCHES, settling_point, start_up_bias
+from simmaint.stats.steady import settling_point, start_up_bias, stretch_ends
 from simmaint.studies.design import horizon_for
 from simmaint.studies.settings import Settings
 
@@ -79,9 +79,9 @@ class FleetRuns:
     def __init__(self, design: FleetDesign, fleet: Fleet, requests: Requests, rule: Rule) -> None:
         self.design, self.fleet = design, fleet
         discount, streams = design.discount, Streams.of(design.settings.seed)
-        ends = np.unique([0, *(int(design.horizon * end) for end in STRETCHES)])
+        ends = stretch_ends(design.horizon)
         weights = discount ** np.arange(design.horizon) / (design.horizon if discount == 1 else 1)
-        repair_weight = 1.0 if fleet.inspect_first else 1 / discount
+        repair_weight = fleet.groups[0].model._cycle.repair_weight(discount)
         stretches, histories, censuses = [], [], []
         for replication in range(design.replications):
             depot = Depot(fleet, requests, rule, streams, replication).run(design.warmup + design.horizon, design.plan)

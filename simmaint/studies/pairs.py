@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simmaint.stats.intervals import Interval, interval, shape_doubts
+from simmaint.stats.intervals import FEW_SAMPLES, Interval, interval, shape_doubts
 from simmaint.studies.experiment import Arm
 
 _FEW_DIFFERENCES = 50
@@ -34,4 +34,5 @@ class Pair:
                 f"{self.arm.name}: its cost differed from the {self.base.name} policy's in only about {differing} of "
                 f"{len(totals):,} samples, so the gap's interval may be too narrow; simulate more"
             ]
-        return [f"{self.arm.name}, gap: {doubt}" for doubt in shape_doubts(found, len(totals)) if len(totals) >= 20]
+        doubts = shape_doubts(found, len(totals)) if len(totals) >= FEW_SAMPLES else []
+        return [f"{self.arm.name}, gap: {doubt}" for doubt in doubts]

@@ -12,7 +12,7 @@ from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy
-from simmaint.results.base import Result
+from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent, span
 from simmaint.stats import risk as measures
 from simmaint.stats.intervals import interval
@@ -26,7 +26,7 @@ _NOT_HERE = ("warmup", "precision", "absolute_precision", "max_periods", "method
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Measures(Result):
+class Measures(Tabular):
     """A table with a row per measure, and the columns ``estimate``, ``low`` and ``high``."""
 
     rule: str
@@ -35,9 +35,6 @@ class Measures(Result):
     periods: int
     seed: int
     warnings: tuple[str, ...]
-
-    def to_pandas(self) -> pd.DataFrame:
-        return self.table.copy()
 
     def _display(self) -> pd.DataFrame:
         rows = [

@@ -11,7 +11,7 @@ from simmaint.errors import ModelError, announce, listing
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy, named_policies
-from simmaint.results.base import Result
+from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent, span
 from simmaint.stats.selection import Race
 from simmaint.studies.estimate import method_in_words
@@ -22,7 +22,7 @@ _LOOKS = 32  # the work doubles between looks
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Selection(Result, kind="selection"):
+class Selection(Tabular, kind="selection"):
     """What `select_best` returns.
 
     Attributes
@@ -56,9 +56,6 @@ class Selection(Result, kind="selection"):
             f"{rest if others else 'every other is worse'}.\n"
             f"Method: {self.method}; {self.periods:,} periods; seed {self.seed}."
         )
-
-    def to_pandas(self) -> pd.DataFrame:
-        return self.table.copy()
 
     def _display(self) -> pd.DataFrame:
         return standings(self.table)

@@ -17,7 +17,7 @@ from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion
 from simmaint.model.policy import Policy, named_policies
 from simmaint.reports.reportable import About, Reportable
-from simmaint.results.base import readable
+from simmaint.results.base import Tabular, readable
 from simmaint.results.codec import decode, encode
 from simmaint.results.files import PathLike
 from simmaint.simulation.runner import as_executor, local_cores
@@ -33,7 +33,7 @@ _IN_FLIGHT = 512
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep(Reportable, kind="sweep"):
+class Sweep(Tabular, Reportable, kind="sweep"):
     """A sweep's table as a result, for its report and its JSON."""
 
     table: pd.DataFrame
@@ -50,7 +50,7 @@ class Sweep(Reportable, kind="sweep"):
         return f"{self.task.capitalize()} at {points:,} values of {', '.join(self.parameters)}; {failed} failed{seed}."
 
     def to_pandas(self) -> pd.DataFrame:
-        table = self.table.copy()
+        table = super().to_pandas()
         table.attrs.update(parameters=list(self.parameters), task=self.task, seed=self.seed)
         return table
 

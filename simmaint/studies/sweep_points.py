@@ -17,6 +17,7 @@ from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model
 from simmaint.model.plan import first_plan
 from simmaint.model.policy import Policy
+from simmaint.model.wording import threshold_name
 from simmaint.results.codec import encode
 from simmaint.studies.comparison import OPTIMAL, compare
 from simmaint.studies.verification import verify_threshold
@@ -63,16 +64,16 @@ class Job:
         if self.task == "solve":
             solution = solve(model, criterion, **{name: v for name, v in self.keywords.items() if name != "start"})
             row = {"rule": str(solution.policy), "cost": solution.value[start], "error_bound": solution.error_bound}
-            return pd.DataFrame([row]).assign(threshold=_text(solution.threshold))
+            return pd.DataFrame([row]).assign(threshold=threshold_name(solution.threshold))
         keywords |= {"rng": self.seed, "workers": 1}
         if self.task == "compare":
             table = compare(model, study.policies, criterion, **keywords).table.reset_index()
-            threshold = _text(solve(model, criterion).threshold)
+            threshold = threshold_name(solve(model, criterion).threshold)
             return table.assign(
                 cost=table["exact"], threshold=[threshold if name == OPTIMAL else None for name in table["policy"]]
             )
         check = verify_threshold(model, criterion, **keywords)
-        claim = check.table.loc[_text(check.claimed)]
+        claim = check.table.loc[threshold_name(check.claimed)]
         row = {"verdict": check.verdict, "candidates": len(check.candidates), "max_loss": check.max_loss}
         row |= {
             "cost": claim.exact,
@@ -81,7 +82,7 @@ class Job:
             "high": claim.high,
             "periods": check.periods,
         }
-        return pd.DataFrame([row]).assign(threshold=_text(check.claimed))
+        return pd.DataFrame([row]).assign(threshold=threshold_name(check.claimed))
 
     def fingerprint(self, study: Study) -> str:
         """A digest of all that a point depends on. Floats are cut short, as machines differ in the last bits."""
@@ -105,7 +106,3 @@ class Job:
         for array in arrays:
             digest.update((((array + 0.0).view(np.uint64) + 2**15) >> 16).astype("<u8").tobytes())
         return digest.hexdigest()
-
-
-def _text(threshold: Any) -> Any:
-    return "never" if threshold == float("inf") else threshold

@@ -16,7 +16,9 @@ from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy
 from simmaint.model.states import Label
 from simmaint.model.thresholds import Thresholds
+from simmaint.model.wording import threshold_name
 from simmaint.reports.reportable import About, Reportable
+from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent
 from simmaint.studies.selection import race, standings
 from simmaint.studies.settings import Keywords, Settings
@@ -25,7 +27,7 @@ MOST_THRESHOLDS = 1200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Verification(Reportable, kind="verification"):
+class Verification(Tabular, Reportable, kind="verification"):
     """What `verify_threshold` returns. Thresholds are state labels, and ``inf`` is never repairing.
 
     Attributes
@@ -62,8 +64,8 @@ class Verification(Reportable, kind="verification"):
     about: About
 
     def finding(self) -> str:
-        names = listing([_name(threshold) for threshold in self.candidates]).replace("'", "")
-        level, claim = f"At {percent(self.confidence)} confidence", self.table.loc[_name(self.claimed)]
+        names = listing([threshold_name(threshold) for threshold in self.candidates]).replace("'", "")
+        level, claim = f"At {percent(self.confidence)} confidence", self.table.loc[threshold_name(self.claimed)]
         return {
             "confirmed": f"{level}, simulation rules out every other threshold searched.",
             "consistent": f"{level}, any of {names} may be best; "
@@ -74,30 +76,25 @@ class Verification(Reportable, kind="verification"):
 
     def aside(self) -> str:
         better = f" A policy outside this class saves a further {figure(self.outside_gain)}." * (self.outside_gain > 0)
-        return f"The exact solver, which took no part in the test, gives {_name(self.exact_threshold)}.{better}"
+        return (
+            f"The exact solver, which took no part in the test, gives {threshold_name(self.exact_threshold)}.{better}"
+        )
 
     def summary(self) -> str:
         return (
-            f"Threshold {_name(self.claimed)}: {self.verdict}. {self.finding()}\nSearched: {self.searched}, for "
-            f"{criterion_for(self.discount)} from state {self.start}.\n{self.aside()}\n"
+            f"Threshold {threshold_name(self.claimed)}: {self.verdict}. {self.finding()}\n"
+            f"Searched: {self.searched}, for {criterion_for(self.discount)} from state {self.start}.\n{self.aside()}\n"
             f"Method: {self.method}; {self.periods:,} periods; seed {self.seed}."
         )
 
-    def to_pandas(self) -> pd.DataFrame:
-        return self.table.copy()
-
     def near(self, reach: int) -> pd.DataFrame:
         """The rows around the claim and around the simulated best."""
-        centres = np.array([self.table.index.get_loc(_name(self.claimed)), self.table["gap"].argmin()])
+        centres = np.array([self.table.index.get_loc(threshold_name(self.claimed)), self.table["gap"].argmin()])
         return self.table[np.abs(np.arange(len(self.table))[:, None] - centres).min(axis=1) <= reach]
 
     def _display(self) -> pd.DataFrame:
         rows = self.near(3)
         return standings(rows).assign(exact=[figure(cost, digits=9) for cost in rows["exact"]])
-
-
-def _name(threshold: Label) -> Label:
-    return "never" if threshold == math.inf else threshold
 
 
 def verify_threshold(
@@ -152,9 +149,11 @@ def verify_threshold(
     if model.states is None and max(labels) > exact.index[-1]:
         exact = threshold_costs(model, criterion, to=to, action=action, start=settings.start, count=max(labels))
 
-    policies = {f"threshold {_name(label)}": Policy.threshold(label, to, action=action) for label in labels}
+    policies = {f"threshold {threshold_name(label)}": Policy.threshold(label, to, action=action) for label in labels}
     selection = race(model, policies, discount, settings)
-    table = selection.table.set_axis(pd.Index([_name(label) for label in labels], dtype=object, name="threshold"))
+    table = selection.table.set_axis(
+        pd.Index([threshold_name(label) for label in labels], dtype=object, name="threshold")
+    )
     table.insert(0, "exact", exact.loc[labels].to_numpy())
     candidates = tuple(label for label, left in zip(labels, table["candidate"], strict=True) if left)
     gain = exact.min() - optimum.value[start] if start < len(optimum.value) else 0.0
@@ -165,7 +164,7 @@ def verify_threshold(
         verdict="contradicted" if claim not in candidates else "confirmed" if len(candidates) == 1 else "consistent",
         claimed=claim,
         candidates=candidates,
-        max_loss=float(table.loc[_name(claim), "gap_high"]),
+        max_loss=float(table.loc[threshold_name(claim), "gap_high"]),
         searched=searched,
         exact_threshold=best,
         outside_gain=float(gain) if gain > 1e-7 * abs(exact.min()) + optimum.error_bound else 0.0,
@@ -177,7 +176,7 @@ def verify_threshold(
         periods=selection.periods,
         seed=settings.seed,
         warnings=model.warnings + announce([*doubts, *selection.warnings]),
-        about=About(model=repr(model)[8:-1], command=call),
+        about=About(model=model._in_words(), command=call),
     )
 
 
@@ -197,8 +196,8 @@ def _search_space(
     allowed = allowed[allowed <= highest] if endless else allowed
     for position in set(wanted) - set(allowed.tolist()):
         raise ModelError(
-            f"threshold: {shown(_name(family.label(position)))} cannot be tested: it picks a choice that is not "
-            "allowed, or lets the state grow for ever"
+            f"threshold: {shown(threshold_name(family.label(position)))} cannot be tested: it picks a choice "
+            "that is not allowed, or lets the state grow for ever"
         )
     chosen = np.unique(wanted) if rivals is not None else allowed
     if rivals is None and len(allowed) > MOST_THRESHOLDS:
@@ -209,6 +208,6 @@ def _search_space(
     extent = "all" if len(chosen) == len(allowed) and not endless else "only these"
     searched = (
         f"rules that keep and then {repair}, with an inspection every period "
-        f"({extent} {len(labels):,} thresholds, from {_name(labels[0])} to {_name(labels[-1])})"
+        f"({extent} {len(labels):,} thresholds, from {threshold_name(labels[0])} to {threshold_name(labels[-1])})"
     )
     return family.label(wanted[0]), labels, searched

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from simmaint.errors import unknown
+from simmaint.model.wording import threshold_name
 from simmaint.reports.plots import style
 from simmaint.results.digits import percent
 
@@ -22,7 +23,7 @@ _MOST_LINES = 12
 def verification(check: Verification, ax: Axes | None = None) -> Axes:
     """How much more than the best each threshold near the claim costs. An interval clear of 0 rules it out."""
     rows = check.near(4)
-    claim = "never" if check.claimed == math.inf else check.claimed
+    claim = threshold_name(check.claimed)
     table = rows.set_axis([f"{name} (claim)" if name == claim else name for name in rows.index])
     ax = style.prepared(ax, f"{style.cost_words(check.about, check.discount)} above the best", "threshold", len(table))
     ax.axvline(0, color=style.INK, linewidth=0.8)
@@ -85,7 +86,7 @@ def _levels(thresholds: pd.Series) -> tuple[pd.Series, dict[float, Any]]:
     seen = [value for value in thresholds.unique() if value != math.inf]
     if any(isinstance(value, str) for value in seen):
         heights = {label: float(index) for index, label in enumerate([*seen, math.inf])}
-        return thresholds.map(heights), {heights[v]: "never" if v == math.inf else v for v in thresholds.unique()}
+        return thresholds.map(heights), {heights[v]: threshold_name(v) for v in thresholds.unique()}
     if len(seen) == thresholds.nunique():
         return thresholds.astype(float), {}
     low, high = min(seen, default=0), max(seen, default=0)
