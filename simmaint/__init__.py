@@ -11,10 +11,6 @@ from simmaint.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from simmaint import examples as examples
-    from simmaint.data.cost_files import read_costs as read_costs
-    from simmaint.data.fitting import fit as fit
-    from simmaint.data.matrix_files import read_matrix as read_matrix
-    from simmaint.data.study import load as load
     from simmaint.errors import ModelError as ModelError
     from simmaint.errors import SimmaintWarning as SimmaintWarning
     from simmaint.exact.evaluation import evaluate as evaluate
@@ -27,6 +23,7 @@ if TYPE_CHECKING:
     from simmaint.exact.theory import vanishing_discount as vanishing_discount
     from simmaint.exact.thresholds import threshold_costs as threshold_costs
     from simmaint.exact.variance import cost_variance as cost_variance
+    from simmaint.fitting.fitting import fit as fit
     from simmaint.model.actions import Action as Action
     from simmaint.model.actions import Inspection as Inspection
     from simmaint.model.costs import by_amount as by_amount
@@ -49,8 +46,11 @@ if TYPE_CHECKING:
     from simmaint.studies.risk import risk as risk
     from simmaint.studies.selection import select_best as select_best
     from simmaint.studies.stored import load_result as load_result
-    from simmaint.studies.sweep import sweep as sweep
     from simmaint.studies.verification import verify_threshold as verify_threshold
+    from simmaint.studyfile.study import load as load
+    from simmaint.sweeps.sweep import sweep as sweep
+    from simmaint.tables.cost_files import read_costs as read_costs
+    from simmaint.tables.matrix_files import read_matrix as read_matrix
 
 _HOMES = {
     "errors": ("ModelError", "SimmaintWarning"),
@@ -68,10 +68,10 @@ _HOMES = {
     "exact.theory": ("check_conditions", "cost_bounds", "optimal_thresholds", "vanishing_discount"),
     "exact.thresholds": ("threshold_costs",),
     "exact.variance": ("cost_variance",),
-    "data.fitting": ("fit",),
-    "data.cost_files": ("read_costs",),
-    "data.matrix_files": ("read_matrix",),
-    "data.study": ("load",),
+    "fitting.fitting": ("fit",),
+    "tables.cost_files": ("read_costs",),
+    "tables.matrix_files": ("read_matrix",),
+    "studyfile.study": ("load",),
     "studies.comparison": ("compare",),
     "studies.decision": ("decide",),
     "studies.estimate": ("simulate",),
@@ -81,7 +81,7 @@ _HOMES = {
     "studies.risk": ("risk",),
     "studies.selection": ("select_best",),
     "studies.stored": ("load_result",),
-    "studies.sweep": ("sweep",),
+    "sweeps.sweep": ("sweep",),
     "studies.verification": ("verify_threshold",),
 }
 _MODULES = {"examples": "examples", "plots": "reports.plots"}

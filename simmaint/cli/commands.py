@@ -152,7 +152,7 @@ def sweep(
 ) -> None:
     """Solve, compare or verify over a grid of parameters."""
     with session(locals()) as run:
-        from simmaint.studies.sweep import run_sweep
+        from simmaint.sweeps.sweep import run_sweep
 
         grid = {name: opt.numbers("--vary", text) for name, text in opt.assignments("--vary", vary).items()}
         loaded, keywords = run.load(), run.keywords(from_study=False)
@@ -252,8 +252,8 @@ def examples(
     with session(locals()):
         import tomllib
 
-        from simmaint.data import packaged
         from simmaint.results.files import write_text
+        from simmaint.studyfile import packaged
 
         if name is None:
             for example in packaged.names():

@@ -54,6 +54,6 @@ def numbers(option: str, text: str) -> list[Any]:
 
 def labels(text: str) -> list[Any]:
     """Names between commas, of which whole numbers are numbers."""
-    from simmaint.data.cells import label
+    from simmaint.tables.cells import label
 
     return [label(part.strip()) for part in text.split(",")]

@@ -31,7 +31,7 @@ class Session:
                 raise ModelError(f"{path}: cannot be written; its folder does not exist")
 
     def load(self) -> Any:
-        from simmaint.data.study import load
+        from simmaint.studyfile.study import load
 
         self.study = load(self.arguments["study"], **assignments("--set", self.arguments["set_"]))
         return self.study
@@ -65,7 +65,7 @@ class Session:
 
     def deliver(self, result: Any) -> None:
         """Print first, so that a file that cannot be written loses nothing."""
-        from simmaint.reports.reportable import About, Reportable
+        from simmaint.results.reportable import About, Reportable
 
         about = getattr(result, "about", About()).updated(self.study.about if self.study else About())
         words = ["simmaint", *sys.argv[1:]]

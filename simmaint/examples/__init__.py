@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from simmaint.data import packaged
-from simmaint.data.packaged import names
-from simmaint.data.study import Study, build
 from simmaint.model.paper import bruns
+from simmaint.studyfile import packaged
+from simmaint.studyfile.packaged import names
+from simmaint.studyfile.study import Study, build
 
 __all__ = ["bruns", "load", "names"]
 

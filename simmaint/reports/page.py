@@ -10,8 +10,8 @@ import jinja2
 from simmaint.reports import stories
 from simmaint.reports.comparison_story import comparison_story
 from simmaint.reports.parts import Story
-from simmaint.reports.reportable import About, Reportable
 from simmaint.results.base import PROSE
+from simmaint.results.reportable import About, Reportable
 
 _STORIES: dict[str, Callable[[Any], Story]] = {
     "comparison": comparison_story,

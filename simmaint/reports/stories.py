@@ -14,10 +14,10 @@ from simmaint.results.base import Result
 from simmaint.results.digits import figure, percent
 
 if TYPE_CHECKING:
-    from simmaint.data.fitting import Fit
+    from simmaint.fitting.fitting import Fit
     from simmaint.studies.fleet import FleetResult
-    from simmaint.studies.sweep import Sweep
     from simmaint.studies.verification import Verification
+    from simmaint.sweeps.sweep import Sweep
 
 _MOST_ROWS = 200
 _MOST_COLUMNS = 12

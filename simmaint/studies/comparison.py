@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, collecting, located, unknown
+from simmaint.estimation.experiment import Arm, Experiment, conduct
+from simmaint.estimation.pairs import Pair
+from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.evaluation import Evaluation, evaluate_from
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, as_code, criterion_for
 from simmaint.model.model import Model
 from simmaint.model.policy import Policy, named_policies
-from simmaint.reports.reportable import About, Reportable
 from simmaint.results.base import Tabular
 from simmaint.results.codec import Deferred
 from simmaint.results.digits import figure, percent, span
+from simmaint.results.reportable import About, Reportable
 from simmaint.stats.intervals import interval
 from simmaint.studies.details import Details, details_of
 from simmaint.studies.estimate import method_in_words
-from simmaint.studies.experiment import Arm, Experiment, conduct
-from simmaint.studies.pairs import Pair
-from simmaint.studies.settings import Keywords, Settings
 
 OPTIMAL = "optimal"
 FIXED_INTERVAL = "best fixed interval"

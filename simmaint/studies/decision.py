@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simmaint import progress
-from simmaint.data.fitting import Fit
 from simmaint.errors import ModelError, announce, collecting
 from simmaint.exact.evaluation import policy_answer
 from simmaint.exact.solver import solve
+from simmaint.fitting.fitting import Fit
 from simmaint.model.criteria import Criterion, criterion_for
 from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy, named_policies

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, collecting
+from simmaint.estimation.experiment import Experiment, conduct
+from simmaint.estimation.settings import Settings
 from simmaint.exact.theory import Conditions, check_conditions
 from simmaint.exact.thresholds import threshold_costs
 from simmaint.model.criteria import Criterion
@@ -19,8 +21,6 @@ from simmaint.simulation.beyond import Unit, with_units
 from simmaint.simulation.chain import Tally
 from simmaint.simulation.runner import Pool, Runner
 from simmaint.simulation.streams import Streams
-from simmaint.studies.experiment import Experiment, conduct
-from simmaint.studies.settings import Settings
 
 _RUNS = 2000
 _CURVE_POINTS = 400

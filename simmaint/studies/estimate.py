@@ -7,6 +7,9 @@ from typing import Any, Unpack
 import pandas as pd
 
 from simmaint.errors import ModelError, announce
+from simmaint.estimation.experiment import Arm, Experiment, conduct
+from simmaint.estimation.samplers import Replications
+from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
 from simmaint.model.model import Model, check_model
@@ -14,11 +17,8 @@ from simmaint.model.policy import Policy
 from simmaint.results.base import Result
 from simmaint.results.digits import estimated, figure, percent
 from simmaint.simulation.runner import Watch
-from simmaint.simulation.samplers import Replications
 from simmaint.stats.intervals import interval
 from simmaint.studies.events import Event, Narrator
-from simmaint.studies.experiment import Arm, Experiment, conduct
-from simmaint.studies.settings import Keywords, Settings
 
 USES_EXACT = "exact control variate (no independent check of the exact cost)"
 

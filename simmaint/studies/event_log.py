@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import whole
+from simmaint.estimation.settings import Settings
 from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy
 from simmaint.model.states import Label
@@ -15,7 +16,6 @@ from simmaint.simulation.chain import Tally
 from simmaint.simulation.runner import Runner
 from simmaint.simulation.streams import Rng, Streams
 from simmaint.studies.events import Event, Narrator
-from simmaint.studies.settings import Settings
 
 MAX_ROWS = 10_000_000
 

@@ -10,18 +10,18 @@ import pandas as pd
 
 from simmaint import progress
 from simmaint.errors import ModelError, announce, collecting, shown, unknown, whole
+from simmaint.estimation.fleet_runs import FleetDesign, FleetRuns
+from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.relaxation import lower_bound, repair_savings
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
 from simmaint.model.fleet import Fleet, Units
-from simmaint.reports.reportable import About, Reportable
 from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent
+from simmaint.results.reportable import About, Reportable
 from simmaint.simulation.fleet import MEASURES
 from simmaint.simulation.requests import RULES, Requests, Rule
 from simmaint.stats.intervals import interval
-from simmaint.studies.fleet_runs import FleetDesign, FleetRuns
-from simmaint.studies.settings import Keywords, Settings
 
 _NOT_HERE = (
     *("start", "precision", "absolute_precision", "max_periods", "method"),

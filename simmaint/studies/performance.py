@@ -8,14 +8,14 @@ from typing import Unpack
 import numpy as np
 
 from simmaint.errors import announce
+from simmaint.estimation.experiment import Experiment, conduct
+from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.model import Model
 from simmaint.model.plan import Plan, first_plan
 from simmaint.model.policy import Policy
 from simmaint.simulation.chain import Chain, Tally
 from simmaint.stats.intervals import Interval
-from simmaint.studies.experiment import Experiment, conduct
 from simmaint.studies.risk import Measures, measure_table
-from simmaint.studies.settings import Keywords, Settings
 
 _MOST_NAMED_RATES = 12
 _AVAILABILITY, _REPAIRS, _RENEWALS = "availability", "repairs per period", "time between replacements"

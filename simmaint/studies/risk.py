@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, real, whole
+from simmaint.estimation.design import MOST_SAMPLES
+from simmaint.estimation.experiment import Experiment, conduct
+from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, check_model
@@ -16,9 +19,6 @@ from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent, span
 from simmaint.stats import risk as measures
 from simmaint.stats.intervals import interval
-from simmaint.studies.design import MOST_SAMPLES
-from simmaint.studies.experiment import Experiment, conduct
-from simmaint.studies.settings import Keywords, Settings
 
 _RUNS = 20_000
 _FEW_IN_TAIL = 100

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, listing
+from simmaint.estimation.experiment import Arm, Experiment, conduct
+from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy, named_policies
@@ -15,8 +17,6 @@ from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent, span
 from simmaint.stats.selection import Race
 from simmaint.studies.estimate import method_in_words
-from simmaint.studies.experiment import Arm, Experiment, conduct
-from simmaint.studies.settings import Keywords, Settings
 
 _LOOKS = 32  # the work doubles between looks
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 import simmaint
-from simmaint.data.text import read_text
 from simmaint.errors import located
 from simmaint.results.base import from_json
 from simmaint.results.files import PathLike
+from simmaint.tables.text import read_text
 
 
 def load_result(path: PathLike) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, collecting, listing, shown
+from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.solver import solve
 from simmaint.exact.thresholds import threshold_costs
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
@@ -17,11 +18,10 @@ from simmaint.model.policy import Policy
 from simmaint.model.states import Label
 from simmaint.model.thresholds import Thresholds
 from simmaint.model.wording import threshold_name
-from simmaint.reports.reportable import About, Reportable
 from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent
+from simmaint.results.reportable import About, Reportable
 from simmaint.studies.selection import race, standings
-from simmaint.studies.settings import Keywords, Settings
 
 MOST_THRESHOLDS = 1200
 

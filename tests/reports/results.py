@@ -25,7 +25,7 @@ def _hostile():
 
 
 def _sweep():
-    from simmaint.studies.sweep import run_sweep
+    from simmaint.sweeps.sweep import run_sweep
 
     return run_sweep(
         "bruns-b2", {"delta0": [100, 200, 500], "gamma": [2.5, 5]}, "solve", None, None, None, 1, 1, None, {}

@@ -7,9 +7,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from simmaint.reports.reportable import About
 from simmaint.results.base import printable
 from simmaint.results.digits import figure
+from simmaint.results.reportable import About
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 GREY, INK = "#e4e4e4", "#222222"

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from simmaint.data.schema import FORMAT
-from simmaint.reports.reportable import About
 from simmaint.results.base import printable
+from simmaint.results.reportable import About
+from simmaint.studyfile.schema import FORMAT
 
 
 def _toml(value: Any) -> str:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simmaint.estimation.samplers import Regenerative
 from simmaint.model.arrays import Flags, Floats, Ints
 from simmaint.model.graph import period
 from simmaint.simulation.beyond import Outgrown
 from simmaint.simulation.runner import Runner
-from simmaint.simulation.samplers import Regenerative
 from simmaint.stats.steady import settling_point
 
 _SCOUTED = 1024

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simmaint.data.cost_files import read_costs
-from simmaint.data.formulas import CONSTANTS, FUNCTIONS, Formula
-from simmaint.data.matrix_files import read_matrix
-from simmaint.data.schema import CostFileTable, FileTable, validated
 from simmaint.errors import ModelError, listing, shown, unknown
 from simmaint.model.matrices import is_labelled
 from simmaint.model.states import States
+from simmaint.studyfile.formulas import CONSTANTS, FUNCTIONS, Formula
+from simmaint.studyfile.schema import CostFileTable, FileTable, validated
+from simmaint.tables.cost_files import read_costs
+from simmaint.tables.matrix_files import read_matrix
 
 _RESERVED = {"state", "found", "target", "amount", *CONSTANTS, *FUNCTIONS}
 

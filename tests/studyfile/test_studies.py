@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simmaint as sm
-from simmaint.data import packaged
-from simmaint.data.formulas import Formula
+from simmaint.studyfile import packaged
+from simmaint.studyfile.formulas import Formula
 
 BUS = packaged.text("bus")
 WHOLE = """

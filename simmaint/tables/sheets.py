@@ -8,10 +8,10 @@ import zipfile
 from dataclasses import dataclass, replace
 from typing import TypedDict
 
-from simmaint.data.cells import as_cell, is_number
-from simmaint.data.text import decode_text, read_bytes
 from simmaint.errors import ModelError, shown, unknown
 from simmaint.results.files import PathLike
+from simmaint.tables.cells import as_cell, is_number
+from simmaint.tables.text import decode_text, read_bytes
 
 MAX_CELLS = 50_000_000
 _MAX_UNPACKED = 2**30

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from simmaint.data.study import Study
 from simmaint.errors import ModelError, collecting, shown
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, discount_of
@@ -21,6 +20,7 @@ from simmaint.model.wording import threshold_name
 from simmaint.results.codec import encode
 from simmaint.studies.comparison import OPTIMAL, compare
 from simmaint.studies.verification import verify_threshold
+from simmaint.studyfile.study import Study
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from simmaint.data.blocks import STATE_COLUMN, Block, Misfit, the_table
-from simmaint.data.cells import label
-from simmaint.data.sheets import Reading
-from simmaint.data.text import doubt_guess
 from simmaint.errors import announce
 from simmaint.results.files import PathLike
+from simmaint.tables.blocks import STATE_COLUMN, Block, Misfit, the_table
+from simmaint.tables.cells import label
+from simmaint.tables.sheets import Reading
+from simmaint.tables.text import doubt_guess
 
 
 def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simmaint.errors import ModelError
+from simmaint.estimation import pilots
+from simmaint.estimation.samplers import BatchMeans, Regenerative, Replications, Sampler
+from simmaint.estimation.settings import Settings
 from simmaint.model.arrays import Floats
-from simmaint.simulation import pilots
 from simmaint.simulation.runner import Runner
-from simmaint.simulation.samplers import BatchMeans, Regenerative, Replications, Sampler
-from simmaint.studies.settings import Settings
 
 MOST_SAMPLES = 2**20
 _GROUPS = 1024

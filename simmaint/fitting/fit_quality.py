@@ -6,8 +6,8 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from simmaint import progress
-from simmaint.data.likelihood import Likelihood
-from simmaint.data.transitions import Transitions
+from simmaint.fitting.likelihood import Likelihood
+from simmaint.fitting.transitions import Transitions
 from simmaint.model.arrays import Floats
 
 

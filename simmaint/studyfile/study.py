@@ -10,11 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from simmaint.data import packaged
-from simmaint.data.formulas import Formula
-from simmaint.data.schema import FORMAT, FleetTable, ModelTable, PolicyTable, StudyTable, UnitsTable, validated
-from simmaint.data.text import doubt_guess, read_text
-from simmaint.data.values import Values
 from simmaint.errors import ModelError, announce, collecting, located, shown, unknown
 from simmaint.model.actions import Action, Inspection
 from simmaint.model.criteria import Average, Criterion, Discounted
@@ -24,8 +19,13 @@ from simmaint.model.model import Model, states_of
 from simmaint.model.plan import first_plan
 from simmaint.model.policy import Policy
 from simmaint.model.states import States
-from simmaint.reports.reportable import About
 from simmaint.results.files import PathLike
+from simmaint.results.reportable import About
+from simmaint.studyfile import packaged
+from simmaint.studyfile.formulas import Formula
+from simmaint.studyfile.schema import FORMAT, FleetTable, ModelTable, PolicyTable, StudyTable, UnitsTable, validated
+from simmaint.studyfile.values import Values
+from simmaint.tables.text import doubt_guess, read_text
 
 MAX_STUDY_BYTES = 32 * 2**20
 

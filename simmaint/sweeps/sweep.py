@@ -11,22 +11,22 @@ from typing import Any, Literal
 import pandas as pd
 
 from simmaint import progress
-from simmaint.data.study import Study, load
 from simmaint.errors import ModelError, announce, collecting, one_of, shown, unknown, whole
+from simmaint.estimation.settings import Keywords
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion
 from simmaint.model.policy import Policy, named_policies
-from simmaint.reports.reportable import About, Reportable
 from simmaint.results.base import Tabular, readable
 from simmaint.results.codec import decode, encode
 from simmaint.results.files import PathLike
+from simmaint.results.reportable import About, Reportable
 from simmaint.simulation.runner import as_executor, local_cores
 from simmaint.simulation.streams import Rng, seed_of
 from simmaint.studies.comparison import compare
-from simmaint.studies.settings import Keywords
-from simmaint.studies.sweep_folder import SweepFolder, point_key
-from simmaint.studies.sweep_points import Job
 from simmaint.studies.verification import verify_threshold
+from simmaint.studyfile.study import Study, load
+from simmaint.sweeps.sweep_folder import SweepFolder, point_key
+from simmaint.sweeps.sweep_points import Job
 
 MAX_POINTS = 1_000_000
 _IN_FLIGHT = 512

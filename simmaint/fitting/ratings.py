@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from simmaint.data.cells import as_cell, label, number
-from simmaint.data.records import Column, Records
 from simmaint.errors import ModelError, announce, listing, shown, unknown, whole
 from simmaint.model.arrays import Flags, Ints
 from simmaint.model.matrices import as_numbers
 from simmaint.model.states import States
+from simmaint.tables.cells import as_cell, label, number
+from simmaint.tables.records import Column, Records
 
 MAX_FITTED_STATES = 500
 MISSING, UNKNOWN = -1, -2

@@ -8,11 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from simmaint.data.cells import ABSENT, DASHES, decimal_mark, is_number, is_total, number
-from simmaint.data.sheets import Reading, Sheet, read_sheets
 from simmaint.errors import ModelError, shown
 from simmaint.model.arrays import Floats
 from simmaint.results.files import PathLike
+from simmaint.tables.cells import ABSENT, DASHES, decimal_mark, is_number, is_total, number
+from simmaint.tables.sheets import Reading, Sheet, read_sheets
 
 T = TypeVar("T")
 

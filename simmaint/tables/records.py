@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simmaint.data.cells import ABSENT, DASHES, as_cell, decimal_mark, is_total, number
-from simmaint.data.sheets import Reading, Sheet, read_sheets
 from simmaint.errors import ModelError, listing, shown, unknown
 from simmaint.model.arrays import Flags, Floats, Ints
+from simmaint.tables.cells import ABSENT, DASHES, as_cell, decimal_mark, is_total, number
+from simmaint.tables.sheets import Reading, Sheet, read_sheets
 
 _HEADER_WITHIN = 100  # lines
 

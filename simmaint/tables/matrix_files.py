@@ -8,15 +8,15 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from simmaint.data.blocks import Block, Misfit, the_table
-from simmaint.data.cells import is_number, label, number
-from simmaint.data.sheets import Reading
-from simmaint.data.text import doubt_guess
 from simmaint.errors import announce, located
 from simmaint.model.arrays import Floats
 from simmaint.model.matrices import stochastic
 from simmaint.model.states import States
 from simmaint.results.files import PathLike
+from simmaint.tables.blocks import Block, Misfit, the_table
+from simmaint.tables.cells import is_number, label, number
+from simmaint.tables.sheets import Reading
+from simmaint.tables.text import doubt_guess
 
 
 @dataclass(frozen=True)

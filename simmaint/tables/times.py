@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from simmaint.data.cells import is_number, number
 from simmaint.errors import ModelError, real, shown
 from simmaint.model.arrays import Floats
+from simmaint.tables.cells import is_number, number
 
 _DAYS = {"hour": 1 / 24, "day": 1, "week": 7}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}

@@ -8,18 +8,18 @@ from typing import TypeVar
 
 from simmaint import progress
 from simmaint.errors import ModelError
+from simmaint.estimation.controls import reduced
+from simmaint.estimation.design import Design, choose, cost_range
+from simmaint.estimation.rarity import Events
+from simmaint.estimation.samplers import Sampler
+from simmaint.estimation.settings import Settings
 from simmaint.model.model import Model
 from simmaint.model.policy import Policy
 from simmaint.simulation.beyond import Unit, with_units
 from simmaint.simulation.chain import Chain, Tally
-from simmaint.simulation.controls import reduced
-from simmaint.simulation.rarity import Events
 from simmaint.simulation.runner import Pool, Runner, TooLong
-from simmaint.simulation.samplers import Sampler
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import FEW_SAMPLES, Interval, growth_for, interval, shape_doubts
-from simmaint.studies.design import Design, choose, cost_range
-from simmaint.studies.settings import Settings
 
 T = TypeVar("T")
 

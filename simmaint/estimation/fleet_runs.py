@@ -7,6 +7,9 @@ import pandas as pd
 
 from simmaint import progress
 from simmaint.errors import ModelError
+from simmaint.estimation.design import horizon_for
+from simmaint.estimation.rarity import Events
+from simmaint.estimation.settings import Settings
 from simmaint.model.arrays import check_entries
 from simmaint.model.criteria import annuity
 from simmaint.model.fleet import Fleet, Units
@@ -14,14 +17,11 @@ from simmaint.model.policy import Policy
 from simmaint.simulation.beyond import Unit
 from simmaint.simulation.chain import Chain, Tally, Wear
 from simmaint.simulation.fleet import MEASURES, Depot
-from simmaint.simulation.rarity import Events
 from simmaint.simulation.requests import Requests, Rule
 from simmaint.simulation.runner import Pool, Runner
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import Interval, interval, limits, shape_doubts
 from simmaint.stats.steady import settling_point, start_up_bias, stretch_ends
-from simmaint.studies.design import horizon_for
-from simmaint.studies.settings import Settings
 
 _REPLICATIONS = 40
 _TAIL = 1e-6  # looser than for one unit, as the intervals are wider and each period is slower

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simmaint.data.cells import as_cell
-from simmaint.data.ratings import MISSING, UNKNOWN, Scale
-from simmaint.data.records import Column, Records
-from simmaint.data.times import looks_like_time, periods_of
 from simmaint.errors import ModelError, announce, listing, shown
+from simmaint.fitting.ratings import MISSING, UNKNOWN, Scale
 from simmaint.model.arrays import Flags, Floats, Ints
+from simmaint.tables.cells import as_cell
+from simmaint.tables.records import Column, Records
+from simmaint.tables.times import looks_like_time, periods_of
 
 _NO = re.compile(r"[0.,]+|no|n|f|false|keep|nein|non|falsch|faux", re.IGNORECASE)
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")

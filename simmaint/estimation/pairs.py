@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from simmaint.estimation.experiment import Arm
 from simmaint.stats.intervals import FEW_SAMPLES, Interval, interval, shape_doubts
-from simmaint.studies.experiment import Arm
 
 _FEW_DIFFERENCES = 50
 _MANY_DIFFERENCES = 1000

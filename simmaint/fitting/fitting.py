@@ -10,21 +10,21 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import xlogy
 
-from simmaint.data import transitions
-from simmaint.data.fit_quality import entry_intervals, observed_and_predicted, resampled_matrices
-from simmaint.data.likelihood import MAX_ROUNDS, Likelihood
-from simmaint.data.ratings import Scale
-from simmaint.data.records import read_records
-from simmaint.data.sheets import Reading
-from simmaint.data.template import study_template
-from simmaint.data.transitions import Transitions
 from simmaint.errors import ModelError, announce, collecting, listing, one_of, real, whole
+from simmaint.fitting import transitions
+from simmaint.fitting.fit_quality import entry_intervals, observed_and_predicted, resampled_matrices
+from simmaint.fitting.likelihood import MAX_ROUNDS, Likelihood
+from simmaint.fitting.ratings import Scale
+from simmaint.fitting.template import study_template
+from simmaint.fitting.transitions import Transitions
 from simmaint.model.arrays import Floats, check_entries
 from simmaint.model.states import Label
-from simmaint.reports.reportable import About, Reportable
 from simmaint.results.digits import figure, percent
 from simmaint.results.files import PathLike, write_text
+from simmaint.results.reportable import About, Reportable
 from simmaint.simulation.streams import Rng, seed_of
+from simmaint.tables.records import read_records
+from simmaint.tables.sheets import Reading
 
 _FEW_UNITS = 20
 _COLUMN_OPTIONS = ("unit", "time", "state", "before", "after", "interval", "increment", "repair")

@@ -1,1 +1,0 @@
-"""Study files, formulas, tables, and fitting from records."""

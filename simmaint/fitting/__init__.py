@@ -1,0 +1,1 @@
+"""Deterioration estimated from inspection records."""

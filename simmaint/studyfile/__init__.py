@@ -1,0 +1,1 @@
+"""Study files: TOML, formulas, and the packaged examples."""
