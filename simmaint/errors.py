@@ -30,12 +30,17 @@ def announce(doubts: Iterable[str]) -> tuple[str, ...]:
     if collector is not None:
         collector.extend(doubt for doubt in distinct if doubt not in collector)
         return distinct
-    frame, level = inspect.currentframe(), 1
+    for doubt in distinct:
+        warnings.warn(doubt, SimmaintWarning, stacklevel=callers_level())
+    return distinct
+
+
+def callers_level() -> int:
+    """The stack level at which a warning points to the user's own line."""
+    frame, level = inspect.currentframe(), 0
     while frame is not None and frame.f_globals.get("__name__", "").startswith("simmaint."):
         frame, level = frame.f_back, level + 1
-    for doubt in distinct:
-        warnings.warn(doubt, SimmaintWarning, stacklevel=level)
-    return distinct
+    return level
 
 
 @contextmanager

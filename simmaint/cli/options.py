@@ -19,7 +19,7 @@ Warmup = Annotated[float | None, Option(metavar="N", help="Periods dropped first
 Precision = Annotated[float | None, Option(help="Run until the half-width is this share of the cost.")]
 MaxPeriods = Annotated[float | None, Option(metavar="N", help="The cap on the work.")]
 Confidence = Annotated[float | None, Option(help="The level of intervals; 0.95 by default.")]
-Reduction = Annotated[str | None, Option(metavar="KIND", help="conditional, control or exact.")]
+Reduction = Annotated[str | None, Option(metavar="KIND", help="auto, none, conditional, control or exact.")]
 Engine = Annotated[str | None, Option(metavar="NAME", help="compiled or simpy.")]
 Workers = Annotated[int | None, Option(help="Cores to use; all by default.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]

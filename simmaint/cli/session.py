@@ -105,6 +105,7 @@ def session(arguments: dict[str, Any]) -> Iterator[Session]:
             with ExitStack() as stack:
                 current = Session(dict(arguments), stack)
                 stack.enter_context(progress.watched(current.show_progress))
+                stack.enter_context(progress.listened(lambda notice: typer.echo(f"Note: {notice}", err=True)))
                 yield current
         except ModelError as error:
             ending = f"Error: {error}", 2

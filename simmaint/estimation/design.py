@@ -2,49 +2,67 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simmaint.errors import ModelError
 from simmaint.estimation import pilots
-from simmaint.estimation.samplers import BatchMeans, Regenerative, Replications, Sampler
+from simmaint.estimation.findings import SUM_ROUNDING, Findings, bounded, costs_met, surveyed
+from simmaint.estimation.samplers import BatchMeans, Regenerative, Renewal, Replications, Sampler, cycle_exposure
 from simmaint.estimation.settings import Settings
+from simmaint.estimation.stratified import GROUPS, Stratified
+from simmaint.estimation.unseen import TOLERATED
 from simmaint.model.arrays import Floats
-from simmaint.simulation.runner import Runner
+from simmaint.simulation.beyond import Outgrown
+from simmaint.simulation.kernels import LANES
+from simmaint.simulation.runner import Runner, TooLong
 
 MOST_SAMPLES = 2**20
+LEAST_PERIODS = 2**16  # an interval that decides when to stop must itself be stable
 _GROUPS = 1024
 _SHORT_HORIZON = 1000  # up to this, plain runs are cheap and their costs are what users expect as samples
 _TAIL = 1e-8  # of the typical cost
+_TRIAL_PERIODS = 2**20  # cycles must have seen all that matters by then, or by 16 times their survey's periods
+_SCREENED_PERIODS = 2**12
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What an experiment is for, and what it may use."""
+
+    settings: Settings
+    budget: float
+    racing: bool = False  # then cycles are preferred even to short runs, as they keep policies in step
+    caution: int = 1  # multiplies an automatic warm-up
+    may_stratify: bool = True
+    may_cycle: bool = True
 
 
 @dataclass
 class Design:
     method: str
+    reduction: str | None
     first_size: int  # what a sampler is first grown to
-    fixed: bool  # whether the user's settings leave no room to grow
+    fixed: bool = False  # whether the user's settings leave no room to grow
     horizon: int | None = None
     warmup: int = 0
     spread: int = 0
     groups: int = MOST_SAMPLES
-    renewals: Sequence[pilots.Renewal] = ()
+    findings: Sequence[Findings] = ()  # by policy
+    renewals: Sequence[Renewal] = ()
+    on_trial: bool = False  # whether "stratified" stands ready, should the cycles leave a doubt
     pilot_periods: int = 0
     doubts: list[str] = field(default_factory=list)
 
     def sampler(self, runner: Runner, index: int) -> Sampler:
+        if self.method == "stratified":
+            return Stratified(runner, self.findings[index].home)
         if self.method == "regenerative":
-            return Regenerative(runner, self.renewals[index].home, self.groups, self.renewals[index].length)
+            return Regenerative(runner, self.renewals[index], self.groups)
         if self.method == "batch_means":
             return BatchMeans(runner, self.warmup, self.spread)
         return Replications(runner, self.horizon or 1, self.warmup, self.spread, self.groups)
-
-
-def cost_range(runner: Runner) -> tuple[float, float]:
-    """Limits on what one period can cost from the start on, with 0 between them."""
-    chain = runner.unit.chain
-    parts = chain.operating[chain.reached_nodes], chain.repair[chain.reached_nodes]
-    return float(sum(part.min(initial=0) for part in parts)), float(sum(part.max(initial=0) for part in parts))
 
 
 def horizon_for(costs: Floats, discount: float, tail: float = _TAIL) -> int:
@@ -55,28 +73,135 @@ def horizon_for(costs: Floats, discount: float, tail: float = _TAIL) -> int:
 
 
 def long_enough(scouts: Sequence[Runner]) -> int:
-    chains = [scout.unit.chain for scout in scouts]
-    costs = (np.append(chain.operating[chain.reached_nodes], chain.repair[chain.reached_nodes]) for chain in chains)
-    return max(horizon_for(one, scouts[0].discount) for one in costs)
+    return max(horizon_for(np.concatenate(costs_met(scout)), scout.discount) for scout in scouts)
 
 
-def choose(scouts: Sequence[Runner], settings: Settings, budget: float, cycles_first: bool, caution: int) -> Design:
-    """`cycles_first` prefers cycles even to short runs; `caution` multiplies an automatic warm-up."""
-    method = _method(scouts, settings, cycles_first)
-    share = budget / len(scouts)
+def plain_work(scout: Runner, variance: float) -> float:
+    """The plain estimator's variance times its periods, from the variance that one period adds."""
+    if scout.discount < 1 and (horizon := long_enough([scout])) <= _SHORT_HORIZON:
+        return variance * horizon / (1 - scout.discount**2)
+    return variance / (1 - scout.discount or 1) ** 2
+
+
+def choose(scouts: Sequence[Runner], brief: Brief) -> Design:
+    """With nothing laid down, the best estimator for these policies; otherwise what fits the settings."""
+    settings, method = brief.settings, _method(scouts, brief)
+    reduction = settings.reduction
+    if method == "stratified":
+        return _stratified(scouts, [surveyed(scout, "conditional") for scout in scouts])
+    if reduction == "auto":
+        findings = [surveyed(scout, "control") for scout in scouts]
+        periods = sum(one.periods for one in findings)
+        reduction = "control" if all(one.surveyed for one in findings) and periods <= brief.budget / 4 else None
+        may_stratify = brief.may_stratify and (GROUPS + 1) * periods <= (settings.max_periods or math.inf)
+        if reduction and brief.may_cycle and (design := _controlled_cycles(scouts, findings, brief.budget)):
+            return replace(design, on_trial=may_stratify)
+        if reduction and may_stratify:
+            return _stratified(scouts, findings)
     if method == "regenerative":
-        renewals = [pilots.find_renewal(scout) for scout in scouts]
-        affordable = int(budget / 2 / sum(renewal.length for renewal in renewals))
-        groups = settings.replications or min(max(affordable, 2), _GROUPS // (4 if cycles_first else 1))
-        layers = -(-groups // MOST_SAMPLES)
-        spent = sum(renewal.periods for renewal in renewals)
-        return Design(method, layers, False, groups=-(-groups // layers), renewals=renewals, pilot_periods=spent)
+        return _cycles(scouts, brief, [surveyed(scout, reduction) for scout in scouts], reduction)
+    return _runs(scouts, brief, method, reduction)
 
-    design = Design(method, 0, settings.replications is not None, settings.horizon, settings.warmup or 0)
+
+def screen(scouts: Sequence[Runner], brief: Brief) -> Design | None:
+    """Plain cycles under rough bounds, to thin out a field that would be slow to survey. None if it cannot."""
+    if _method(scouts, brief) != "regenerative" or brief.settings.replications:
+        return None
+    try:
+        design = _cycles(scouts, brief, [bounded(scout) for scout in scouts], None)
+    except TooLong:
+        return None
+    design.groups = min(design.groups, LANES)
+    design.first_size = math.ceil(_SCREENED_PERIODS / design.groups / max(one.length for one in design.renewals))
+    return design
+
+
+def _method(scouts: Sequence[Runner], brief: Brief) -> str:
+    settings = brief.settings
+    average, method = scouts[0].discount == 1, settings.method
+    renewing = all([pilots.renews(scout) for scout in scouts])  # noqa: C419 - each may raise
+    given = [name for name in ("horizon", "warmup") if getattr(settings, name) is not None]
+    if not average and (settings.warmup or method == "batch_means"):
+        fault = f"warmup: got {settings.warmup}" if settings.warmup else "method: got 'batch_means'"
+        raise ModelError(f"{fault}; that is for average cost, as discounted cost counts from the first period")
+    if method == "regenerative" and (given or not renewing):
+        fault = f"takes no {given[0]}" if given else "needs every path to end up in one closed class of states"
+        raise ModelError(f"method: 'regenerative' {fault}; use 'replications'")
+    if method == "stratified" and (given or settings.replications or settings.reduction not in (None, "conditional")):
+        fault = given[0] if given else "replications" if settings.replications else "control variates"
+        raise ModelError(f"method: 'stratified' takes no {fault}; set its effort with precision or max_periods")
+    if method == "batch_means" and settings.replications not in (None, 1):
+        raise ModelError(f"replications: got {settings.replications}; 'batch_means' is one long run")
+    if method != "auto":
+        return method
+    if average and settings.replications == 1:
+        return "batch_means"
+    if not (renewing and brief.may_cycle) or settings.horizon or settings.replications == 1 or (average and given):
+        return "replications"
+    return "regenerative" if average or brief.racing or long_enough(scouts) > _SHORT_HORIZON else "replications"
+
+
+def _controlled_cycles(scouts: Sequence[Runner], findings: Sequence[Findings], budget: float) -> Design | None:
+    """None unless the surveys foresee that a modest number of cycles will meet every move that matters."""
+    if not all(pilots.renews(scout) for scout in scouts):
+        return None
+    cycles = max(_cycles_needed(one, scouts[0].discount) for one in findings)
+    renewals = [Renewal(one.home, sum(one.times), one.times[0]) for one in findings]
+    if not cycles * sum(renewal.length for renewal in renewals) <= budget / 2:
+        return None
+    groups = _GROUPS // 4
+    return Design(
+        "regenerative", "control", math.ceil(cycles / groups), groups=groups, findings=findings, renewals=renewals
+    )
+
+
+def _cycles_needed(findings: Findings, discount: float) -> float:
+    length, events, worth = sum(findings.times), findings.events, 1 / (1 - discount or 1)
+    if not length < math.inf or findings.rounding > 1e-9 * findings.scale:
+        return math.inf
+    cycles = max(_GROUPS // 4, LEAST_PERIODS / length)
+    while cycles * length <= max(_TRIAL_PERIODS, 16 * findings.periods):
+        exposure = cycles * cycle_exposure(*findings.times, discount)
+        unseen, half_width = max(events.missing(exposure, 0.05)), 2 * events.spread(exposure)
+        if unseen <= max(0.8 * TOLERATED * half_width, findings.rounding * exposure / worth):
+            return cycles
+        cycles *= 2
+    return math.inf
+
+
+def _stratified(scouts: Sequence[Runner], findings: Sequence[Findings]) -> Design:
+    for scout, one in zip(scouts, findings, strict=True):
+        if not one.surveyed:
+            raise ModelError("method: the model is too large for 'stratified'; use 'replications'")
+        if not one.window_holds:
+            raise Outgrown(scout.unit.name)
+    plain = [
+        replace(one, tally=scout.tally, rounding=SUM_ROUNDING * one.scale)
+        for scout, one in zip(scouts, findings, strict=True)
+    ]
+    return Design("stratified", "conditional", 1, groups=GROUPS, findings=plain)
+
+
+def _cycles(scouts: Sequence[Runner], brief: Brief, findings: Sequence[Findings], reduction: str | None) -> Design:
+    found = [pilots.find_renewal(scout, one.home, one.times) for scout, one in zip(scouts, findings, strict=True)]
+    renewals, spent = [renewal for renewal, _ in found], sum(periods for _, periods in found)
+    affordable = int(brief.budget / 2 / sum(renewal.length for renewal in renewals))
+    groups = brief.settings.replications or min(max(affordable, 2), _GROUPS // (4 if brief.racing else 1))
+    layers = -(-groups // MOST_SAMPLES)
+    groups = -(-groups // layers)
+    return Design(
+        "regenerative", reduction, layers, groups=groups, findings=findings, renewals=renewals, pilot_periods=spent
+    )
+
+
+def _runs(scouts: Sequence[Runner], brief: Brief, method: str, reduction: str | None) -> Design:
+    settings, share, span = brief.settings, brief.budget / len(scouts), None
+    design = Design(method, reduction, 0, settings.replications is not None, settings.horizon, settings.warmup or 0)
     if scouts[0].discount < 1:
         design.horizon = settings.horizon or long_enough(scouts)
     else:
-        _settle(design, scouts, settings, share, caution)
+        _settle(design, scouts, settings, share, brief.caution)
+        span = design.warmup + design.spread // 2, design.horizon or 1
     length = (design.horizon or 0) + design.warmup + design.spread // 2
     if method == "batch_means":
         design.first_size, design.fixed = design.horizon or 0, settings.horizon is not None
@@ -88,28 +213,8 @@ def choose(scouts: Sequence[Runner], settings: Settings, budget: float, cycles_f
         raise ModelError(
             f"max_periods: got {settings.max_periods:,}; the runs need {needed:,}. Raise it, or shorten the runs"
         )
+    design.findings = [surveyed(scout, reduction, span) for scout in scouts]
     return design
-
-
-def _method(scouts: Sequence[Runner], settings: Settings, cycles_first: bool) -> str:
-    average, method = scouts[0].discount == 1, settings.method
-    renewing = all([pilots.renews(scout) for scout in scouts])  # noqa: C419 - each may raise
-    given = [name for name in ("horizon", "warmup") if getattr(settings, name) is not None]
-    if not average and (settings.warmup or method == "batch_means"):
-        fault = f"warmup: got {settings.warmup}" if settings.warmup else "method: got 'batch_means'"
-        raise ModelError(f"{fault}; that is for average cost, as discounted cost counts from the first period")
-    if method == "regenerative" and (given or not renewing):
-        fault = f"takes no {given[0]}" if given else "needs every path to end up in one closed class of states"
-        raise ModelError(f"method: 'regenerative' {fault}; use 'replications'")
-    if method == "batch_means" and settings.replications not in (None, 1):
-        raise ModelError(f"replications: got {settings.replications}; 'batch_means' is one long run")
-    if method != "auto":
-        return method
-    if average and settings.replications == 1:
-        return "batch_means"
-    if not renewing or settings.horizon or settings.replications == 1 or (average and given):
-        return "replications"
-    return "regenerative" if average or cycles_first or long_enough(scouts) > _SHORT_HORIZON else "replications"
 
 
 def _settle(design: Design, scouts: Sequence[Runner], settings: Settings, share: float, caution: int) -> None:

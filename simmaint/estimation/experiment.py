@@ -3,164 +3,162 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import TypeVar
 
 from simmaint import progress
 from simmaint.errors import ModelError
-from simmaint.estimation.controls import reduced
-from simmaint.estimation.design import Design, choose, cost_range
-from simmaint.estimation.rarity import Events
-from simmaint.estimation.samplers import Sampler
+from simmaint.estimation.design import LEAST_PERIODS, Brief, Design, choose
+from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.settings import Settings
 from simmaint.model.model import Model
 from simmaint.model.policy import Policy
-from simmaint.simulation.beyond import Unit, with_units
+from simmaint.simulation import compiled_engine
+from simmaint.simulation.beyond import Unfollowed, Unit, with_units
 from simmaint.simulation.chain import Chain, Tally
 from simmaint.simulation.runner import Pool, Runner, TooLong
 from simmaint.simulation.streams import Streams
-from simmaint.stats.intervals import FEW_SAMPLES, Interval, growth_for, interval, shape_doubts
+from simmaint.stats.intervals import FEW_SAMPLES, growth_for
 
 T = TypeVar("T")
 
 DEFAULT_PRECISION = 0.002
 BUDGET = 2e9
 _BUDGET_UNASKED = 2e8  # per policy, when no precision was asked for
-_LEAST_PERIODS = 2**16  # an interval that decides when to stop must itself be stable
+_SIMPY_SHARE = 1 / 50  # of the default budget, as that engine is several hundred times slower
 _CAUTIONS = (1, 4, 16)
-
-
-class Arm:
-    """One policy's part in an experiment."""
-
-    def __init__(self, scout: Runner, sampler: Sampler, design: Design, spent: int) -> None:
-        self.scout, self.sampler, self.design, self._spent = scout, sampler, design, spent
-        self.name = scout.unit.name
-        self.cost_range = cost_range(scout)
-        cut_off = design.horizon is not None and scout.discount < 1
-        weight = scout.discount ** (design.horizon or 0) / (1 - scout.discount) if cut_off else 0.0
-        self.tail = (weight * abs(self.cost_range[0]), weight * self.cost_range[1])  # what the horizon may leave out
-
-    @property
-    def periods(self) -> int:
-        return self.sampler.periods + self._spent
-
-    @cached_property
-    def signature(self) -> str:
-        return self.scout.unit.chain.signature(long_run=self.scout.discount == 1)
-
-    @property
-    def shock(self) -> float:
-        """How far the dearest period can move the estimate."""
-        return (self.cost_range[1] - self.cost_range[0]) * self.sampler.leverage
-
-    def interval(self, confidence: float) -> Interval:
-        return interval(self.sampler.samples(), confidence).widened(*self.tail)
-
-    @cached_property
-    def _events(self) -> Events:
-        """From a replay of the estimate's own first periods."""
-        design, discount = self.design, self.scout.discount
-        runs = {"regenerative": design.groups, "batch_means": 1}.get(design.method, design.first_size)
-        longest = design.horizon or (1e9 if discount == 1 else 20 / (1 - discount))
-        replay = replace(self.sampler.runner, pool=self.scout.pool)
-        return Events.of(replay, runs, discount == 1, longest + design.warmup)
-
-    def curable_doubts(self, found: Interval) -> list[str]:
-        """Doubts that more of the same work would remove."""
-        sampler = self.sampler
-        rare = self._events.doubts(sampler.exposure, found.std_error / sampler.leverage)
-        drift = sampler.start_up_doubts(found.std_error) if self.design.method == "batch_means" else []
-        return (rare or shape_doubts(found, len(sampler.raw()))) + drift
-
-    def start_up_doubts(self, found: Interval) -> list[str]:
-        return self.sampler.start_up_doubts(found.std_error) if self.design.method == "replications" else []
-
-    def doubts(self, found: Interval, mean_matters: bool = True) -> list[str]:
-        """A race allows for rare events in its own margins, so there the mean's interval does not matter."""
-        doubts = self.scout.unit.tail_doubts() + self.start_up_doubts(found)
-        doubts += self.curable_doubts(found) if mean_matters or self.design.method == "batch_means" else []
-        if max(self.tail) > max(0.2 * found.std_error, 1e-6 * abs(found.mean), 1e-7 * self.cost_range[1]):
-            doubts.append(
-                f"the horizon of {self.design.horizon:,} periods cuts off a tail worth up to {max(self.tail):.3g}; "
-                "the interval was widened by that. Lengthen horizon, or leave it unset"
-            )
-        return [f"{self.name}: {doubt}" if self.name else doubt for doubt in doubts]
+_SHARPER = 4
 
 
 class Experiment:
-    def __init__(
-        self, scouts: Sequence[Runner], settings: Settings, pool: Pool, cycles_first: bool, caution: int
-    ) -> None:
-        units, discount = [scout.unit for scout in scouts], scouts[0].discount
-        asked = cycles_first or settings.precision or settings.absolute_precision
-        self.settings, self.budget = (settings, settings.budget(BUDGET if asked else _BUDGET_UNASKED * len(units)))
-        self.discarded = 0  # the periods of attempts that were given up
-        self.capped = False
-        streams = Streams.of(settings.seed)
-        self.design = design = choose(scouts, settings, self.budget, cycles_first, caution)
-        self.arms = []
-        for index, scout in enumerate(scouts):
-            tally, spent = scout.tally, 0
-            if settings.variance_reduction:
-                memory = design.horizon if design.horizon and discount == 1 else 1e7
-                tally, spent = reduced(scout, settings.variance_reduction, memory + 1, self.budget / len(units) / 4)
-            runner = replace(scout, tally=tally, streams=streams, pool=pool)
-            self.arms.append(Arm(scout, design.sampler(runner, index), design, spent))
+    def __init__(self, scouts: Sequence[Runner], brief: Brief, pool: Pool, discarded: int = 0) -> None:
+        self.scouts, self.brief, self.settings, self._pool = scouts, brief, brief.settings, pool
+        self.estimators: list[Estimator] = []
+        self._discarded = discarded  # the periods of pilots, and of attempts that were given up
+        self.capped = self._foretold = False
 
     @property
     def periods(self) -> int:
-        return self.discarded + self.design.pilot_periods + sum(arm.periods for arm in self.arms)
+        return self._discarded + sum(estimator.periods for estimator in self.estimators)
 
-    def begin(self) -> None:
-        self._grow_to(self.arms, self.design.first_size)
+    @property
+    def budget(self) -> float:
+        if self.settings.max_periods:
+            return self.settings.max_periods
+        if self.design.method == "stratified":
+            return max(BUDGET, self.brief.budget)
+        return self.brief.budget * (_SIMPY_SHARE if self.settings.engine == "simpy" else 1)
 
-    def grow(self, arms: Sequence[Arm], factor: float) -> bool:
-        """Multiply these arms' work, as far as the settings and the budget allow. False if they allow nothing."""
+    def begin(self, scouts: Sequence[Runner] | None = None, design: Design | None = None) -> None:
+        """Make a first estimate for each of these policies (all by default), in place of any earlier ones."""
+        scouts = scouts or self.scouts
+        self.design = design = design or choose(scouts, self.brief)
+        self._discarded, streams = self.periods + design.pilot_periods, Streams.of(self.settings.seed)
+        self.estimators = [
+            Estimator(scout, replace(scout, streams=streams, pool=self._pool), design, index)
+            for index, scout in enumerate(scouts)
+        ]
+        self._grow_to(self.estimators, design.first_size)
+
+    def grow(self, estimators: Sequence[Estimator], factor: float, see_more: bool = False) -> bool:
+        """Cut the variance by about this factor, as far as the settings and the budget allow. False if they do not.
+
+        With `see_more` it must be by more of the same work, and not by a better control.
+        """
         if self.design.fixed:
             return False
-        size = arms[0].sampler.size
-        price = sum(arm.sampler.periods for arm in arms) / size
-        affordable = 0.98 * (self.budget - self.periods) / price + size * (self.design.method != "batch_means")
-        wanted = int(min(math.ceil(size * factor), affordable))
+        if not see_more and self._sharpen(estimators):
+            return True
+        samplers = [estimator.sampler for estimator in estimators]
+        size, left = samplers[0].size, 0.98 * (self.budget - self.periods)
+        wanted = math.ceil(size * factor ** (1 / samplers[0].order))
+        least, most = (sum(sampler.work(count) for sampler in samplers) for count in (size, wanted))
+        if most > left:  # work is linear in the size
+            wanted = int(size + (wanted - size) * (left - least) / (most - least))
         self.capped = wanted < max(size + 1, 1.05 * size)
         if not self.capped:
-            self._grow_to(arms, wanted)
+            self._grow_to(estimators, wanted)
         return not self.capped
 
-    def _grow_to(self, arms: Sequence[Arm], size: int) -> None:
-        for index, arm in enumerate(arms):
-            with progress.portion(index, 1, len(arms)):
-                arm.sampler.grow(size)
+    def _sharpen(self, estimators: Sequence[Estimator]) -> bool:
+        """A control's variance falls as the square of its survey's work, so the survey keeps pace with the cycles."""
+        if not all(one.findings.improvable for one in estimators) or self.design.method != "regenerative":
+            return False
+        surveys, cycles = (
+            sum(one.findings.periods for one in estimators),
+            sum(one.sampler.periods for one in estimators),
+        )
+        if surveys > cycles or _SHARPER * surveys + cycles > 0.98 * (self.budget - self.periods):
+            return False
+        self._foretell(_SHARPER * surveys + cycles)
+        for index, estimator in enumerate(estimators):
+            with progress.portion(index, 1, len(estimators)):
+                estimator.sharpen(_SHARPER)
+        return True
+
+    def _grow_to(self, estimators: Sequence[Estimator], size: int) -> None:
+        self._foretell(sum(estimator.sampler.work(size) for estimator in estimators))
+        for index, estimator in enumerate(estimators):
+            with progress.portion(index, 1, len(estimators)):
+                estimator.grow(size)
+
+    def _foretell(self, periods: float) -> None:
+        pool, method = self._pool, self.design.method
+        engine = compiled_engine if method == "stratified" else pool.engine
+        workers = 1 if method in ("stratified", "batch_means") else pool.workers
+        self._foretold = self._foretold or progress.foretell(periods, periods * engine.SECONDS / workers)
 
     def run_to_precision(self, more_doubts: Callable[[], Iterable[str]] = list) -> list[str]:
         """Grow until every interval is narrow enough and can be trusted. Returns a doubt if that was not reached."""
-        settings = self.settings
         self.begin()
-        least = _LEAST_PERIODS * len(self.arms) / sum(arm.sampler.periods for arm in self.arms)
-        if least > 1:
-            self.grow(self.arms, max(least, 1.1))
+        need = self._refine(more_doubts)
+        if need is None:
+            self.brief = replace(self.brief, may_cycle=False)
+            self.begin()
+            need = self._refine(more_doubts)
+        return self._shortfall(need or 0)
+
+    def _refine(self, more_doubts: Callable[[], Iterable[str]]) -> float | None:
+        """How many times too large the variance is in the end. None if cycles on trial did not lose their doubts."""
+        estimators, design, doubted = self.estimators, self.design, False
+        least = LEAST_PERIODS * len(estimators) / sum(estimator.sampler.periods for estimator in estimators)
+        if least > 1.5 and design.method != "stratified":
+            self.grow(estimators, least, see_more=True)
         while True:
-            found = [interval(arm.sampler.samples(), settings.confidence) for arm in self.arms]
-            need = max(growth_for(one, settings.target(one.mean, DEFAULT_PRECISION)) for one in found)
-            if self.design.fixed or need <= 1:
-                doubtful = any(arm.curable_doubts(one) for arm, one in zip(self.arms, found, strict=True))
-                few = len(self.arms[0].sampler.raw()) < FEW_SAMPLES
-                if self.design.fixed or not (doubtful or any(more_doubts())) or few:
-                    break
-            if not self.grow(self.arms, min(max(1.1 * need, 1.3), 64) if need > 1 else 4):
-                break
+            need = max(self._need(estimator) for estimator in estimators)
+            if design.fixed:
+                return need
+            if need > 1:
+                if not design.reduction:
+                    self._foretell(min(need * self.periods, self.budget))
+                grown = self.grow(estimators, min(max(1.1 * need, 1.3), 64))
+            elif any(estimator.curable_doubts() for estimator in estimators) or any(more_doubts()):
+                if design.on_trial and doubted:
+                    return None
+                enough_samples, doubted = len(estimators[0].sampler.raw()) >= FEW_SAMPLES, True
+                grown = enough_samples and self.grow(estimators, 4, see_more=True)
+            else:
+                return need
+            if not grown:
+                return need
+
+    def _shortfall(self, need: float) -> list[str]:
+        settings, estimators = self.settings, self.estimators
         asked = settings.precision or settings.absolute_precision
         if need <= 1 or not (asked or (self.capped and settings.max_periods is None and need > 100)):
             return []
         cause = f"the cap of {self.budget:,.0f} periods" if self.capped else "the fixed number of periods"
         cure = "raise max_periods" if self.capped else "leave replications or horizon unset"
-        if any(one.low < 0 < one.high for one in found):
+        if any(found.low < 0 < found.high for found in (one.sampled(settings.confidence) for one in estimators)):
             cure = "the cost is near 0, so set absolute_precision"
-        return [
-            f"{cause} ended the run short of its precision, which needs about {max(need, 1.1):.2g} times "
-            f"the work; {cure}"
-        ]
+        work = max(need ** (1 / estimators[0].sampler.order), 1.1)
+        return [f"{cause} ended the run short of its precision, which needs about {work:.2g} times the work; {cure}"]
+
+    def _need(self, estimator: Estimator) -> float:
+        """How many times smaller the variance must get. It need not fall below what rounding leaves."""
+        found = estimator.interval(self.settings.confidence, tail=False)
+        target = self.settings.target(found.mean, DEFAULT_PRECISION)
+        floor = NEGLIGIBLE / 10 * max(estimator.findings.scale, abs(found.mean))
+        return growth_for(found.half_width, max(target, floor))
 
 
 def conduct(
@@ -169,32 +167,39 @@ def conduct(
     discount: float,
     settings: Settings,
     run: Callable[[Experiment], T],
-    cycles_first: bool = False,
+    racing: bool = False,
     tally: Callable[[Chain, float], Tally] = Tally.of_costs,
 ) -> T:
-    """Run an experiment; again with a longer warm-up if the start shows, or with plain runs if a cycle never ends."""
+    """Run an experiment, and run it again in another way if the model shows that the first will not do."""
+    asked = racing or settings.precision or settings.absolute_precision
+    brief = Brief(settings, settings.max_periods or (BUDGET if asked else _BUDGET_UNASKED * len(policies)), racing)
 
-    def attempt(units: list[Unit], settings: Settings) -> T:
+    def attempt(units: list[Unit]) -> T:
+        """Again with a longer warm-up if the start shows."""
         streams, discarded = Streams.of(settings.seed, pilot=True), 0
         scouts = [Runner(unit, tally(unit.chain, discount), discount, streams, Pool()) for unit in units]
         for caution in _CAUTIONS:
-            experiment = Experiment(scouts, settings, pool, cycles_first, caution)
-            experiment.discarded = discarded
+            experiment = Experiment(scouts, replace(brief, caution=caution), pool, discarded)
             result, discarded = run(experiment), experiment.periods
-            automatic = experiment.design.spread and discarded < experiment.budget / 8
-            if not automatic or not any(arm.start_up_doubts(arm.interval(0.95)) for arm in experiment.arms):
+            automatic = experiment.design.method == "replications" and experiment.design.spread
+            if not automatic or discarded >= experiment.budget / 8:
+                break
+            if not any(estimator.start_up_doubts() for estimator in experiment.estimators):
                 break
         return result
 
     start = model._start(settings.start)
     with settings.pool() as pool:
-        try:
-            return with_units(model, policies, start, lambda units: attempt(units, settings))
-        except TooLong:
-            if settings.method == "regenerative":
-                raise ModelError(
-                    "method: a 'regenerative' cycle ran for over 3e7 periods; use 'replications'"
-                ) from None
-            return with_units(
-                model, policies, start, lambda units: attempt(units, replace(settings, method="replications"))
-            )
+        while True:
+            try:
+                return with_units(model, policies, start, attempt)
+            except Unfollowed:
+                if settings.reduction != "auto" or not brief.may_stratify:
+                    raise
+                brief = replace(brief, may_stratify=False)  # paths can go beyond a window
+            except TooLong:
+                if settings.method == "regenerative":
+                    raise ModelError(
+                        "method: a 'regenerative' cycle ran for over 3e7 periods; use 'replications'"
+                    ) from None
+                brief = replace(brief, may_cycle=False)

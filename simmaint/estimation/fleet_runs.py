@@ -8,8 +8,10 @@ import pandas as pd
 from simmaint import progress
 from simmaint.errors import ModelError
 from simmaint.estimation.design import horizon_for
-from simmaint.estimation.rarity import Events
+from simmaint.estimation.estimator import NEGLIGIBLE
+from simmaint.estimation.findings import surveyed
 from simmaint.estimation.settings import Settings
+from simmaint.estimation.unseen import TOLERATED
 from simmaint.model.arrays import check_entries
 from simmaint.model.criteria import annuity
 from simmaint.model.fleet import Fleet, Units
@@ -127,7 +129,12 @@ class FleetRuns:
         runner = Runner(unit, Tally.of_costs(chain, design.discount), design.discount, streams, Pool())
         exposure = design.replications * group.count * annuity(design.discount, design.horizon)
         error = std_error * design.replications * (design.horizon if average else 1)
-        return Events.of(runner, design.replications, average, design.horizon).doubts(exposure, error)
+        events = surveyed(runner, None, (design.warmup, design.horizon) if average else None).events
+        unseen = max(events.missing(exposure, 0.05))
+        floor = NEGLIGIBLE * exposure * float(np.abs(runner.tally.by_arrival(1)).max())
+        if unseen <= max(TOLERATED * 2 * error, floor):
+            return []
+        return [f"{events.doubt(exposure)}, so the interval may be too narrow; use more replications"]
 
     def series(self) -> pd.DataFrame:
         """Each measure by period. Groups whose states have the same labels share their condition's columns."""

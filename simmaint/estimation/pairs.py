@@ -1,8 +1,11 @@
 """The difference between two policies that were simulated on common random numbers."""
 
+import math
+
 import numpy as np
 
-from simmaint.estimation.experiment import Arm
+from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
+from simmaint.estimation.samplers import Paths
 from simmaint.stats.intervals import FEW_SAMPLES, Interval, interval, shape_doubts
 
 _FEW_DIFFERENCES = 50
@@ -10,29 +13,45 @@ _MANY_DIFFERENCES = 1000
 
 
 class Pair:
-    def __init__(self, arm: Arm, base: Arm) -> None:
-        self.arm, self.base = arm, base
-        self.alike = arm.signature == base.signature
+    def __init__(self, policy: Estimator, base: Estimator) -> None:
+        self.policy, self.base = policy, base
+        self.alike = policy.signature == base.signature
+
+    def _sampled(self, confidence: float) -> Interval:
+        return interval(self.policy.sampler.samples() - self.base.sampler.samples(), confidence)
+
+    def _hidden(self, risk: float) -> tuple[float, float]:
+        (above, below), (base_above, base_below) = self.policy.hidden(risk), self.base.hidden(risk)
+        return math.hypot(above, base_below), math.hypot(below, base_above)
 
     def interval(self, confidence: float) -> Interval:
         if self.alike:
             return Interval(0.0, 0.0, 0.0, 0.0)
-        found = interval(self.arm.sampler.samples() - self.base.sampler.samples(), confidence)
-        return found.widened(self.arm.tail[0] + self.base.tail[1], self.arm.tail[1] + self.base.tail[0])
+        found = self._sampled(confidence).allowing(*self._hidden(1 - confidence))
+        return found.widened(self.policy.tail[0] + self.base.tail[1], self.policy.tail[1] + self.base.tail[0])
 
     def doubts(self) -> list[str]:
-        """Rules that differ only in rare states give differences that are mostly zero, and say little."""
-        if self.alike or not self.arm.scout.unit.chain.structure.is_random:
+        policy = self.policy
+        if self.alike or not policy.scout.unit.chain.structure.is_random:
             return []
-        found, totals = self.interval(0.95), self.arm.sampler.raw()
+        found, count = self._sampled(0.95), len(policy.sampler.raw())
+        if not policy.design.reduction and (doubts := self._sparse_doubts(found)):
+            return doubts
+        if count < FEW_SAMPLES or found.half_width <= max(*self._hidden(0.05), NEGLIGIBLE * policy.findings.scale):
+            return []
+        return [f"{policy.name}, gap: {doubt}" for doubt in shape_doubts(found, count)]
+
+    def _sparse_doubts(self, found: Interval) -> list[str]:
+        """Rules that differ only in rare states give plain differences that are mostly zero, and say little."""
+        policy, sampler = self.policy, self.policy.sampler
         # The effective count, because a difference that discounting has all but erased says nothing.
-        sizes = np.abs(totals - self.base.sampler.raw())
+        sizes = np.abs(sampler.raw() - self.base.sampler.raw())
         differing = round(sizes.sum() ** 2 / (sizes @ sizes)) if sizes @ sizes else 0
-        seldom = differing < min(0.4 * len(totals), _MANY_DIFFERENCES)
-        if seldom and self.arm.shock and (differing < _FEW_DIFFERENCES or found.std_error < self.arm.shock):
+        shock = np.ptp(policy.cost_range) * sampler.leverage if isinstance(sampler, Paths) else 0.0
+        seldom = differing < min(0.4 * len(sizes), _MANY_DIFFERENCES)
+        if seldom and shock and (differing < _FEW_DIFFERENCES or found.std_error < shock):
             return [
-                f"{self.arm.name}: its cost differed from the {self.base.name} policy's in only about {differing} of "
-                f"{len(totals):,} samples, so the gap's interval may be too narrow; simulate more"
+                f"{policy.name}: its cost differed from the {self.base.name} policy's in only about {differing} of "
+                f"{len(sizes):,} samples, so the gap is known only roughly; simulate more"
             ]
-        doubts = shape_doubts(found, len(totals)) if len(totals) >= FEW_SAMPLES else []
-        return [f"{self.arm.name}, gap: {doubt}" for doubt in doubts]
+        return []

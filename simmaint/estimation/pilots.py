@@ -4,25 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simmaint.estimation.samplers import Regenerative
-from simmaint.model.arrays import Flags, Floats, Ints
+from simmaint.estimation.samplers import Regenerative, Renewal
+from simmaint.estimation.survey import often_visited
+from simmaint.model.arrays import Floats, Ints
 from simmaint.model.graph import period
 from simmaint.simulation.beyond import Outgrown
-from simmaint.simulation.runner import Runner
+from simmaint.simulation.runner import Runner, TooLong
+from simmaint.simulation.work import LONGEST_EXCURSION
 from simmaint.stats.steady import settling_point
 
 _SCOUTED = 1024
 _PROBED_CYCLES = 16
+_RUNS_PER_PLACE = 16
+_SHORT_MEMORY = 16
+_MOST_PROBED = 2**24
 _RUNS = 128
 _POINTS = 64
 _SAFETY = 4  # a transient that has fallen to d at the pilot's cut has fallen to d ** 4 after this many
-
-
-@dataclass(frozen=True)
-class Renewal:
-    home: Flags  # by node
-    length: float  # the periods in a cycle, with its first passage
-    periods: int
 
 
 @dataclass(frozen=True)
@@ -44,16 +42,38 @@ def renews(runner: Runner) -> bool:
     return len(anchors) == 1
 
 
-def find_renewal(runner: Runner) -> Renewal:
-    """The best state among those visited often. Policies tend to agree on it, which keeps their cycles paired."""
-    chain = runner.unit.chain
-    runs = runner.start(np.arange(1))
+def find_home(runner: Runner) -> tuple[int, int]:
+    """Where cycles should start, as one path tells it, and that path's periods."""
+    chain, runs = runner.unit.chain, runner.start(np.arange(1))
     runs.nodes[:] = chain.node_of[chain.structure.anchors[0]]
-    visits = np.bincount(chain.place[runner.trace(runs, _SCOUTED)[0][0]])
-    home = chain.place == np.argmax(visits >= visits.max() / 20)
-    probe = Regenerative(runner, home, _PROBED_CYCLES, 0)
+    return often_visited(np.bincount(chain.place[runner.trace(runs, _SCOUTED)[0][0]]).astype(float)), _SCOUTED
+
+
+def find_renewal(runner: Runner, home: int, times: tuple[float, float]) -> tuple[Renewal, int]:
+    """How long cycles from there are, and the periods spent on that. `times` are a survey's, or 0."""
+    if sum(times) > LONGEST_EXCURSION:
+        raise TooLong
+    probe = Regenerative(runner, Renewal(home, 1), _PROBED_CYCLES)
     probe.grow(1)
-    return Renewal(home, max(probe.periods / _PROBED_CYCLES, 1), _SCOUTED + probe.periods)
+    return Renewal(home, max(probe.periods / _PROBED_CYCLES, sum(times)), times[0]), probe.periods
+
+
+def find_memory(runner: Runner, home: int, known: float) -> tuple[float, int]:
+    """A bound on the mean time from any place until home, if one below the `known` is found, and the periods spent.
+
+    Runs start in every place that can be reached, and go on until three in four from each have been home. If half
+    of the runs from anywhere are home within n periods, the mean time is at most 2 n.
+    """
+    chain, length, spent = runner.unit.chain, _SHORT_MEMORY, 0
+    starts = np.repeat(chain.node_of[chain.structure.reached], _RUNS_PER_PLACE)
+    while 2 * length < known and len(starts) * length <= _MOST_PROBED:
+        runs = runner.start(np.arange(len(starts)))._replace(nodes=starts)
+        arrived = (chain.place == home)[runner.trace(runs, length)[0]].any(axis=1)
+        spent += len(starts) * length
+        if arrived.reshape(-1, _RUNS_PER_PLACE).mean(axis=1).min() >= 0.75:
+            return 2 * length, spent
+        length *= 2
+    return known, spent
 
 
 def find_warm_up(runner: Runner, budget: float) -> WarmUp:

@@ -1,4 +1,4 @@
-"""Three ways to turn paths into independent samples whose mean is the cost.
+"""Ways to turn paths into independent samples whose mean is the cost.
 
 Each keeps a bounded number of groups and can be asked for more work, so memory stays flat. Sample g of one policy
 shares its random numbers with sample g of any other that was grown to the same size.
@@ -6,11 +6,12 @@ shares its random numbers with sample g of any other that was grown to the same 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from simmaint import progress
-from simmaint.model.arrays import Flags, Floats, Ints
+from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import annuity
 from simmaint.simulation.runner import Runner, Watch
 from simmaint.simulation.streams import draws
@@ -21,6 +22,7 @@ from simmaint.stats.steady import serially_correlated, start_up_bias, stretch_en
 _LANES = 128
 _MOST_RUNS_AT_ONCE = 2**17
 _BATCHES = 32
+_ROUNDING = 1e-14
 
 
 class Sampler(ABC):
@@ -28,9 +30,15 @@ class Sampler(ABC):
 
     size = 0
     periods = 0
+    order = 1  # the variance falls as the size to this power
+    bias = 0.0  # an allowance for the sampler's own systematic error
 
     def __init__(self, runner: Runner) -> None:
         self.runner = runner
+
+    @abstractmethod
+    def work(self, size: int) -> float:
+        """About how many periods it would take to grow to this size."""
 
     @abstractmethod
     def grow(self, size: int) -> None: ...
@@ -43,24 +51,28 @@ class Sampler(ABC):
     def raw(self) -> Floats:
         """Each group's plain total, which two policies share exactly if their paths never differed."""
 
+    def samples(self) -> Floats:
+        return self.parts().sum(axis=0)
+
+    def start_up_doubts(self, std_error: float) -> list[str]:
+        return []
+
+
+class Paths(Sampler):
+    """A sampler that follows the unit through time, and so sees each move only as often as it happens."""
+
     @property
     @abstractmethod
     def exposure(self) -> float:
-        """The discounted number of periods behind the estimate."""
-
-    def samples(self) -> Floats:
-        return self.parts().sum(axis=0)
+        """The discounted number of periods that are to be expected behind the estimate."""
 
     @property
     def leverage(self) -> float:
         """How far one unit of cost in one period can move the estimate."""
         return 1 / (self.exposure * (1 - self.runner.discount or 1))
 
-    def start_up_doubts(self, std_error: float) -> list[str]:
-        return []
 
-
-class Replications(Sampler):
+class Replications(Paths):
     """Independent runs of a fixed length, each after a warm-up of `warmup` plus a random delay below `spread`."""
 
     def __init__(
@@ -79,6 +91,9 @@ class Replications(Sampler):
         self._totals = np.zeros((0, len(self._lengths), 2))
         self._unsettled = 0
         self.watch = watch  # makes a watcher for these replications
+
+    def work(self, size: int) -> float:
+        return (size - self.size) * (self.horizon + self.warmup + self.spread / 2)
 
     def grow(self, size: int) -> None:
         runner, first, length = self.runner, self.size, self.horizon + self.warmup + self.spread // 2
@@ -143,13 +158,16 @@ class Replications(Sampler):
         )
 
 
-class BatchMeans(Sampler):
+class BatchMeans(Paths):
     """One long run, cut into batches that are long enough to be nearly independent."""
 
     def __init__(self, runner: Runner, warmup: int, spread: int) -> None:
         super().__init__(runner)
         self._opening = Replications(runner, 1, warmup, spread, 1)
         self._totals, self._lengths = np.zeros((0, 2)), np.zeros(0)
+
+    def work(self, size: int) -> float:
+        return size + self._opening.work(1)
 
     def grow(self, size: int) -> None:
         """Runs again from the start, because batches must be equally long."""
@@ -187,49 +205,84 @@ class BatchMeans(Sampler):
         )
 
 
-class Regenerative(Sampler):
+@dataclass(frozen=True)
+class Renewal:
+    """Where cycles start, and what is known of their length."""
+
+    place: int
+    length: float  # the periods in a cycle, with its first passage
+    time: float = 0.0  # a cycle's expected discounted length, if a survey has told
+
+
+class Regenerative(Paths):
     """Cycles from one place back to it. They are independent, so there is no warm-up and no cut-off.
 
     With C and T a cycle's discounted cost and time, the cost per period is E[C] / E[T]. Under discounting that
     is (1 - alpha) times the value of the place, and the first passage from the start is added in front.
     """
 
-    def __init__(self, runner: Runner, home: Flags, groups: int, length: float) -> None:
+    def __init__(self, runner: Runner, renewal: Renewal, groups: int) -> None:
         super().__init__(runner)
-        self.home, self.length = home, length
-        chain = runner.unit.chain
-        starts_at_home = home[chain.entry_nodes].all() and not runner.tally.opening[chain.entry_nodes].any()
-        self._legs = [False] if runner.discount == 1 or starts_at_home else [False, True]
-        self._sums = np.zeros((2, groups, 4))
+        chain, self.renewal = runner.unit.chain, renewal
+        self._home = chain.place == renewal.place
+        self._origins = [int(chain.node_of[renewal.place])]
+        if runner.discount < 1 and not self._home[chain.origin]:
+            self._origins.append(chain.origin)
+        self._sums = np.zeros((len(self._origins), groups, 4))
+
+    @property
+    def _count(self) -> int:
+        return self.size * self._sums.shape[1]
+
+    def work(self, size: int) -> float:
+        length = self.periods / self._count if self.size else self.renewal.length
+        return (size - self.size) * self._sums.shape[1] * length
 
     def grow(self, size: int) -> None:
-        expected = (size - self.size) * self._sums.shape[1] * self.length
-        for passage in self._legs:
-            sums = self._sums[int(passage)]
-            self.periods += self.runner.excursions(self.home, passage, sums, self.size, size, expected)
+        expected = self.work(size)
+        for origin, sums in zip(self._origins, self._sums, strict=True):
+            self.periods += self.runner.excursions(origin, self._home, sums, self.size, size, expected)
         self.size = size
+        if len(self._origins) > 1:  # a passage's cost, and the time after it, are differences of larger numbers
+            at_home = np.abs(self.runner.tally.before[self._origins[0]]).sum()
+            value = np.abs(self._totals(0)).sum() / self._sums[0, :, 2].sum() / (1 - self.runner.discount)
+            self.bias = _ROUNDING * float(at_home + value)
+
+    def _totals(self, leg: int) -> Floats:
+        """Each measure by group. The engines pay for a period when it is entered: one too few, and one too many."""
+        before, sums = self.runner.tally.before, self._sums[leg]
+        first, beyond = before[self._origins[leg]], before[self._origins[0]]
+        ends = self.size * (first - beyond)[:, None] + beyond[:, None] * (1 - self.runner.discount) * sums[:, 2]
+        return np.array([sums[:, 0], sums[:, 1] + sums[:, 3]]) + ends
 
     def parts(self) -> Floats:
-        discount, (cycles, passages) = self.runner.discount, self._sums
-        rates = np.array([ratio_samples(total, cycles[:, 2]) for total in _measures(cycles)])
-        if discount == 1:
-            return rates
-        worth = 1 / (1 - discount) - passages[:, 2] / self.size  # the discounted time that follows the passage
+        discount = self.runner.discount
+        rates = np.array([ratio_samples(total, self._sums[0, :, 2]) for total in self._totals(0)])
+        if len(self._origins) == 1:
+            return rates / (1 - discount or 1)
+        worth = 1 / (1 - discount) - self._sums[1, :, 2] / self.size  # the discounted time that follows the passage
         rate = rates.mean(axis=1, keepdims=True)
-        return _measures(passages) / self.size + worth * rate + worth.mean() * (rates - rate)
+        values = self._totals(1) / self.size + worth * rate + worth.mean() * (rates - rate)
+        return values / self.runner.unit.chain.lead(discount)
 
     def raw(self) -> Floats:
         return self._sums.sum(axis=(0, 2))
 
     @property
     def exposure(self) -> float:
-        discount, (cycles, passages) = self.runner.discount, self._sums
-        if len(self._legs) == 1 or not passages[:, 2].any():
-            return float(cycles[:, 2].sum())
-        count = self.size * len(cycles)
-        share_after = max(1 - (1 - discount) * passages[:, 2].sum() / count, 1e-12)
-        return min(float(cycles[:, 2].sum()) / share_after, count * annuity(discount, np.inf))
+        return self._count * self._exposure(max(self._sums[0, :, 2].sum() / self._count, self.renewal.time))
+
+    @property
+    def leverage(self) -> float:
+        """Cycles that missed a long stay are too short, and each of their periods weighs the more."""
+        seen = self._count * self._exposure(self._sums[0, :, 2].sum() / self._count)
+        return 1 / (seen * (1 - self.runner.discount or 1))
+
+    def _exposure(self, time: float) -> float:
+        return cycle_exposure(time, self._sums[1:, :, 2].sum() / self._count, self.runner.discount)
 
 
-def _measures(sums: Floats) -> Floats:
-    return np.array([sums[:, 0], sums[:, 1] + sums[:, 3]])
+def cycle_exposure(time: float, passage: float, discount: float) -> float:
+    """The discounted periods that one cycle and one passage stand for, whichever of the two is scarcer."""
+    share_after = max(1 - (1 - discount) * passage, 1e-12)
+    return min(time / share_after, annuity(discount, np.inf))

@@ -8,8 +8,8 @@ from simmaint.model.states import Label
 from simmaint.simulation.runner import Pool
 from simmaint.simulation.streams import Rng, seed_of
 
-METHODS = ("auto", "replications", "regenerative", "batch_means")
-REDUCTIONS = (None, "conditional", "control", "exact")
+METHODS = ("auto", "replications", "regenerative", "batch_means", "stratified")
+REDUCTIONS = ("auto", None, "none", "conditional", "control", "exact")
 
 
 class Keywords(TypedDict, total=False):
@@ -24,8 +24,8 @@ class Keywords(TypedDict, total=False):
     max_periods: float | None
     confidence: float
     rng: Rng
-    method: Literal["auto", "replications", "regenerative", "batch_means"]
-    variance_reduction: Literal["conditional", "control", "exact"] | None
+    method: Literal["auto", "replications", "regenerative", "batch_means", "stratified"]
+    variance_reduction: Literal["auto", "none", "conditional", "control", "exact"] | None
     engine: Literal["auto", "simpy", "compiled"]
     workers: int | None
     executor: Any
@@ -45,7 +45,7 @@ class Settings:
     max_periods: float | None = None
     confidence: float = 0.95
     method: str = "auto"
-    variance_reduction: str | None = None
+    variance_reduction: str | None = "auto"
     engine: str = "auto"
     workers: int | None = None
     executor: Any = None
@@ -70,10 +70,17 @@ class Settings:
         self.confidence = real("confidence", self.confidence, 0, 1)
         one_of("method", self.method, METHODS)
         one_of("variance_reduction", self.variance_reduction, REDUCTIONS)
+        self.variance_reduction = None if self.variance_reduction == "none" else self.variance_reduction
         one_of("engine", self.engine, ("auto", "simpy", "compiled"))
         self.engine = "compiled" if self.engine == "auto" else self.engine
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise ModelError(f"executor: got {shown(self.executor)}; give a concurrent.futures or Dask executor")
+
+    @property
+    def reduction(self) -> str | None:
+        """The variance reduction to use. Whoever lays out the runs gets the plain estimator, unless they ask."""
+        laid_out = self.method != "auto" or (self.replications, self.horizon, self.warmup) != (None, None, None)
+        return None if self.variance_reduction == "auto" and laid_out else self.variance_reduction
 
     def pool(self) -> Pool:
         return Pool(self.engine, self.workers, self.executor)
@@ -84,14 +91,11 @@ class Settings:
             return default * abs(mean)
         return max((self.precision or 0) * abs(mean), self.absolute_precision or 0)
 
-    def budget(self, default: float) -> float:
-        """The cap on periods. The SimPy engine's default is lower, as it is several hundred times slower."""
-        return self.max_periods or (default if self.engine == "compiled" else default / 50)
-
     def call(self, function: str, *arguments: str, **more: Any) -> str:
         """The Python call that repeats a run, with the keywords that bear on its numbers."""
         skipped = ("seed", "workers", "executor", "engine")
         given = {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
-        given = {name: value for name, value in (more | given).items() if name not in skipped and value is not None}
+        given = {name: value for name, value in more.items() if value is not None} | given
+        given = {name: value for name, value in given.items() if name not in skipped}
         keywords = [f"{name}={value!r}" for name, value in (given | {"rng": self.seed}).items()]
         return f"sm.{function}({', '.join([*arguments, *keywords])})"

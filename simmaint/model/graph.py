@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from simmaint.model.arrays import Flags, Ints, Sparse, row_of_entries
+from simmaint.model.arrays import Ints, Sparse, row_of_entries
 
 
 def closed_classes(moves: Sparse) -> Ints:
@@ -14,15 +14,6 @@ def closed_classes(moves: Sparse) -> Ints:
         source = np.repeat(component, np.diff(moves.indptr))
         first[source[source != component[moves.indices]]] = -1
     return first[component]
-
-
-def reachable(moves: Sparse, origins: Ints) -> Flags:
-    """The states that can be reached from any of the origins, these included."""
-    seen = np.zeros(moves.shape[0], dtype=bool)
-    for origin in origins:
-        if not seen[origin]:
-            seen[csgraph.breadth_first_order(moves, origin, return_predecessors=False)] = True
-    return seen
 
 
 def period(moves: Sparse, state: int) -> int:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,7 @@ class Law(ABC):
     """A law on 0, 1, 2, ..., which a last state cuts off by absorbing all that lies beyond."""
 
     last_state: int | None
+    forgets: ClassVar[bool] = False  # whether how far a move goes beyond some state does not depend on where it began
 
     def _check_last_state(self) -> None:
         if self.last_state is not None:
@@ -74,6 +75,7 @@ class PowerLaw(Law):
 
     epsilon: float
     last_state: int | None = None
+    forgets: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         real("epsilon", self.epsilon, above=0)

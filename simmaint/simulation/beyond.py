@@ -8,6 +8,7 @@ outgrown the window, and the work starts again, with the same draws, on a wider 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -27,6 +28,10 @@ OWNER, PERIOD, WEIGHT, NODE, NEXT, DRAW = range(6)  # the columns of the engines
 
 class Outgrown(Exception):
     """A path left the window and stayed outside."""
+
+
+class Unfollowed(ModelError):
+    """No window was wide enough."""
 
 
 @dataclass(frozen=True)
@@ -60,18 +65,40 @@ class Unit:
             raise Outgrown(self.name)
         return self.model._far_cost(found, choice) + self.model.inspection.cost
 
+    @cached_property
+    def far_costs(self) -> dict[int, Floats | None]:
+        """For each node that stands for states beyond the window, its repair's cost at each of the tail's states.
+
+        None where the policy does not bring the unit back to one state, so that the window cannot follow it.
+        """
+        chain, tail = self.chain, self.chain.plan.cycle.tail
+        if tail is None:
+            return {}
+        found = np.append(chain.plan.branches.found, chain.state[~chain.inspected])
+        costs: dict[int, Floats | None] = {}
+        for node in np.flatnonzero((found == chain.wear.far) & chain.structure.nodes).tolist():
+            try:
+                costs[node] = self._far_cost(node, tail.states)
+            except Outgrown:
+                costs[node] = None
+        return costs
+
+    def lumps_exactly(self, node: int) -> bool:
+        """Whether a far node's mean cost is right from whichever state the unit comes."""
+        costs = self.far_costs[node]
+        return costs is not None and (self.model._deterioration.forgets or np.ptp(costs) == 0)
+
     def tail_doubts(self) -> list[str]:
         """A doubt if one period's cost has no finite variance."""
-        chain, tail = self.chain, self.chain.plan.cycle.tail
+        tail = self.chain.plan.cycle.tail
         if tail is None or not tail.endless:
             return []
-        for node in np.flatnonzero(chain.plan.branches.found == chain.wear.far):
-            with np.errstate(over="ignore"):
-                if np.isinf(tail.mean(self._far_cost(int(node), tail.states) ** 2)):
-                    return [
-                        "the cost has so heavy a tail that its variance is infinite: the interval is too narrow, "
-                        "and the estimate usually too low. Use the exact cost, or set a last_state"
-                    ]
+        with np.errstate(over="ignore"):
+            if any(costs is not None and np.isinf(tail.mean(costs**2)) for costs in self.far_costs.values()):
+                return [
+                    "the cost has so heavy a tail that its variance is infinite: the interval is too narrow, "
+                    "and the estimate usually too low. Use the exact cost, or set a last_state"
+                ]
         return []
 
 
@@ -92,11 +119,11 @@ def with_units(model: Model, policies: dict[str, Policy], start: int, work: Call
             )
         except Outgrown as outgrown:
             culprit = outgrown.args[0]
-    with located(_place(culprit)):
-        raise ModelError(
-            f"policy: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the state grow for ever, and "
-            "the simulator cannot follow that. Repair to one fixed state from some state on, or set a last_state"
-        )
+    raise Unfollowed(
+        f"{_place(culprit) or 'policy'}: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the state "
+        "grow for ever, and the simulator cannot follow that. Repair to one fixed state from some state on, or set a "
+        "last_state"
+    )
 
 
 def _place(name: str) -> str:

@@ -14,13 +14,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from simmaint.model.arrays import Flags, Floats, Ints, Sparse, certain, check_entries
+from simmaint.model.arrays import Flags, Floats, Ints, Sparse, check_entries
 from simmaint.model.cycle import Cycle
-from simmaint.model.graph import closed_classes, reachable
+from simmaint.model.graph import closed_classes
 from simmaint.model.plan import Plan
+from simmaint.simulation.kernels import build_guide
 from simmaint.simulation.lottery import Lottery
+from simmaint.simulation.steps import Steps
 
 _GUIDE_CELLS = 2**18
+_CELLS_PER_ENTRY = 256
 
 
 class Wear:
@@ -31,18 +34,23 @@ class Wear:
         used[start] = True
         for plan in plans:
             used[cycle.repairs.left_state[plan.branches.left]] = True
-        self.row_of = np.cumsum(used) - 1
-        rows = cycle.wear if used.all() else cycle.wear[np.flatnonzero(used)]
-        self.matrix = sparse.vstack([rows, certain(np.zeros(1, dtype=int), cycle.size)], format="csr")
-        self.lottery = Lottery.of(self.matrix)
+        self.row_of, self.states = np.cumsum(used) - 1, np.flatnonzero(used)
+        matrix = cycle.wear if cycle.wear.has_sorted_indices else cycle.wear.sorted_indices()
+        lengths = np.diff(matrix.indptr)[used]
+        starts = np.cumsum(np.concatenate([[0], lengths, [1]]))
+        entries: slice | Ints = slice(starts[-2])
+        if self.states[-1] >= len(self.states):  # the rows used are not simply the first ones
+            entries = np.arange(starts[-2]) + np.repeat(matrix.indptr[self.states] - starts[:-2], lengths)
+        self.chances = np.append(matrix.data[entries], 1.0)
+        outcomes = np.concatenate([matrix.indices[entries], [0]], dtype=np.int32)
+        self.lottery = Lottery.of_rows(starts, self.chances, outcomes)
         self.far = cycle.size - 1 if cycle.tail is not None else -1
-        cells = max(_GUIDE_CELLS, 2 * self.matrix.nnz if self.matrix.nnz < 2**22 else self.matrix.nnz // 2)
-        self.bits = min(max(cells // self.matrix.shape[0], 1).bit_length() - 1, 12)
+        count, rows = len(outcomes), len(starts) - 1
+        cells = min(_CELLS_PER_ENTRY * count, max(_GUIDE_CELLS, 2 * count if count < 2**22 else count // 2))
+        self.bits = min(max(cells // rows, 1).bit_length() - 1, 12)
 
     @cached_property
     def guide(self) -> np.ndarray:
-        from simmaint.simulation.kernels import build_guide
-
         return build_guide(*self.lottery, self.bits, self.far)
 
 
@@ -52,15 +60,16 @@ class Structure:
 
     reached: Flags
     anchor: Ints  # the first place of the closed class, or -1 for a transient place
+    anchors: Ints  # of the classes that can be reached
     is_random: bool
-
-    @property
-    def anchors(self) -> Ints:
-        return np.unique(self.anchor[self.reached & (self.anchor >= 0)])
+    nodes: Flags  # those that can be reached
 
 
 class Chain:
-    """Arrays by node. The first nodes are the plan's branches; the last is the unit as first left."""
+    """Arrays by node. The first nodes are the plan's branches, and the last is the `origin` of all paths.
+
+    That is the unit as first left or, if time opens with an inspection, an idle period that leads up to it.
+    """
 
     def __init__(self, plan: Plan, wear: Wear, start: int) -> None:
         self.plan, self.wear = plan, wear
@@ -75,19 +84,22 @@ class Chain:
         countdowns = np.cumsum(longest) - longest
         down_state = np.repeat(np.arange(size), longest)
         self.state = np.concatenate([left_state, np.tile(np.arange(size), waits), down_state, [start]])
-        self.down = np.concatenate([downtime > 0, np.zeros(waits * size, bool), down_state >= 0, [False]])
+        self.down = np.concatenate([downtime > 0, np.zeros(waits * size, bool), down_state >= 0, [cycle.inspect_first]])
         remaining = np.concatenate(
             [
                 np.where(downtime > 0, downtime, plan.wait[left_state]),
                 np.repeat(np.arange(1, waits + 1), size),
                 np.arange(len(down_state)) - countdowns[down_state] + 1,
-                [plan.wait[start]],
+                [1 if cycle.inspect_first else plan.wait[start]],
             ]
         )
         counting_down = (waits + 1) * size + countdowns[self.state] + remaining - 2
         self.offset = np.where(self.down, np.where(remaining > 1, counting_down, self.state), (remaining - 1) * size)
-        self.row = np.where(self.down, wear.matrix.shape[0] - 1, wear.row_of[self.state])
-        key = (self.state * 2 + self.down) * (remaining.max() + 1) + remaining
+        self.row = np.where(self.down, len(wear.states), wear.row_of[self.state])
+        key = (self.state * 2 + self.down + 1) * (remaining.max() + 1) - remaining  # the best state comes first
+        if cycle.inspect_first:
+            key[-1] = key.max() + 1
+        self.origin = len(key) - 1
         _, self.node_of, self.place = np.unique(key, return_index=True, return_inverse=True)
 
         unseen = len(self.state) - len(branches.found)
@@ -95,54 +107,48 @@ class Chain:
         self.operating = np.where(self.down, 0, np.nan_to_num(cycle.operating, posinf=0)[self.state])
         self.repair = np.append(branches.cost, np.zeros(unseen))
         arrival = np.append(branches.found, size + np.arange(unseen))
-        layout = arrival.astype(np.int32), np.arange(len(arrival), dtype=np.int32)
-        self.branching = sparse.csr_array((np.append(branches.chance, np.ones(unseen)), layout))
-        self.branch_lottery = Lottery.of(self.branching)
+        starts = np.append(0, np.cumsum(np.bincount(arrival)))
+        chances = np.append(branches.chance, np.ones(unseen))
+        self.branch_lottery = Lottery.of_rows(starts, chances, np.arange(len(arrival), dtype=np.int32))
+        self.branches_at_random = len(starts) <= len(arrival)
         self.entry = start if cycle.inspect_first else int(arrival[-1])
+        self.entry_nodes = np.arange(*starts[self.entry : self.entry + 2])
+        by_place = self.row[self.node_of], self.offset[self.node_of]
+        rows = wear.lottery.starts, wear.lottery.outcomes, wear.chances
+        self.steps = Steps(*by_place, *rows, starts, chances, self.place)
 
-    @property
-    def branches_at_random(self) -> bool:
-        return bool(self.branching.shape[0] < self.branching.shape[1])
-
-    def arrivals(self) -> Sparse:
-        """The chance of each arrival, by place."""
-        rows = self.wear.matrix[self.row[self.node_of]]
-        if self.offset.any():
-            rows.indices += np.repeat(self.offset[self.node_of], np.diff(rows.indptr)).astype(rows.indices.dtype)
-        return sparse.csr_array(
-            (rows.data, rows.indices, rows.indptr), shape=(len(self.node_of), self.branching.shape[0])
-        )
+    def lead(self, discount: float) -> float:
+        """The weight of time 0, as seen from the origin."""
+        return discount if self.plan.cycle.inspect_first else 1.0
 
     def moves(self) -> Sparse:
         """The chance of each next place, by place."""
-        return self.arrivals() @ (self.branching @ certain(self.place, len(self.node_of)))
-
-    @cached_property
-    def entry_nodes(self) -> Ints:
-        return np.arange(*self.branching.indptr[self.entry : self.entry + 2])
+        count = len(self.node_of)
+        chances, places, starts = self.steps.moves(np.ones(count, dtype=bool))
+        return sparse.csr_array((chances, places.astype(np.int32), starts.astype(np.int32)), shape=(count, count))
 
     @cached_property
     def structure(self) -> Structure:
-        moves = self.moves()
-        reached = reachable(moves, self.place[self.entry_nodes])
-        choices = np.diff(self.wear.matrix.indptr)[self.row[self.node_of[reached]]]
-        return Structure(reached, closed_classes(moves), self.branches_at_random or bool((choices > 1).any()))
-
-    def nodes_after(self, places: Flags) -> Flags:
-        """The nodes that can follow any of these places."""
-        return (places.astype(float) @ self.arrivals() @ self.branching) > 0
-
-    @cached_property
-    def reached_nodes(self) -> Flags:
-        nodes = self.nodes_after(self.structure.reached)
+        steps = self.steps
+        reached, nodes = steps.after(self.place[self.origin])
         nodes[self.entry_nodes] = True
-        return nodes
+        sink = steps.sink(reached, self.place[nodes].max())
+        if sink >= 0:  # the usual case, which is known without a look at every move
+            closed = steps.after(sink)[0]
+            anchors = np.array([closed.argmax()])
+            anchor = np.where(closed, anchors, -1)
+        else:
+            anchor = closed_classes(self.moves())
+            anchors = np.unique(anchor[reached & (anchor >= 0)])
+        is_random = self.branches_at_random or steps.entries(reached) > np.count_nonzero(reached)
+        return Structure(reached, anchor, anchors, bool(is_random), nodes)
 
     def signature(self, long_run: bool) -> str:
         """Equal for two chains that do the same wherever it matters, and so have the same cost."""
-        nodes, structure, branches = self.reached_nodes, self.structure, self.plan.branches
+        structure, branches = self.structure, self.plan.branches
+        nodes = structure.nodes
         if long_run and len(structure.anchors) == 1:
-            nodes = self.nodes_after(structure.anchor == structure.anchors[0])
+            nodes = self.steps.after(structure.anchors[0])[1]
         seen = nodes[self.inspected]
         parts = (branches.found[seen], branches.choice[seen], branches.chance[seen], self.plan.wait[self.state[nodes]])
         return hashlib.sha1(b"".join(part.tobytes() for part in parts)).hexdigest()
@@ -153,7 +159,16 @@ class Chain:
         wear = self.wear
         links = (self.row << wear.bits).astype(np.uint64), self.offset
         lottery = wear.lottery.limits, wear.lottery.outcomes
-        return (wear.guide, wear.bits, *lottery, wear.far, *links, self.branches_at_random, *self.branch_lottery)
+        return (wear.guide, wear.bits, *lottery, wear.far, *links, self.branches_at_random, *self.branch_lottery[:2])
+
+    @cached_property
+    def staying(self) -> np.ndarray:
+        """By node, how many of the lowest draws surely lead back to it."""
+        (starts, limits, outcomes), branches = self.wear.lottery, self.branch_lottery.starts
+        first = starts[self.row]
+        arrival, node = self.offset + outcomes[first], np.arange(len(self.row))
+        stays = (branches[arrival] == node) & (branches[arrival + 1] == node + 1) & (outcomes[first] != self.wear.far)
+        return np.where(stays, limits[first], 0).astype(np.uint64)
 
 
 @dataclass(frozen=True)
@@ -174,7 +189,7 @@ class Tally:
     def of(cls, chain: Chain, running: Floats, repair: Floats, discount: float, far: bool = False) -> "Tally":
         """One measure for each period in a node, and one for each arrival in it."""
         zero, first = np.zeros(len(running)), chain.plan.cycle.inspect_first
-        weight = discount if first else 1.0
+        weight = chain.lead(discount)
         arriving = np.column_stack([zero, repair])
         return cls(np.column_stack([running, zero]), weight * arriving, arriving, not first, weight * far)
 
@@ -182,6 +197,10 @@ class Tally:
     def of_costs(cls, chain: Chain, discount: float) -> "Tally":
         return cls.of(chain, chain.operating, chain.repair, discount, far=True)
 
-    def by_node(self, discount: float) -> Floats:
-        """What passing through each node adds in all, in the money of the period that it starts."""
-        return self.before.sum(axis=1) + self.after.sum(axis=1) / discount
+    def expected(self, chain: Chain) -> Floats:
+        """By place, the mean of each measure over one period."""
+        return self.before[chain.node_of] + chain.steps.expected(self.after)
+
+    def by_arrival(self, discount: float) -> Floats:
+        """What passing through each node adds in all, in the money of the period that leads to it."""
+        return self.after + discount * self.before

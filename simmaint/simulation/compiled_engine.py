@@ -3,37 +3,30 @@
 import numpy as np
 
 from simmaint.simulation import kernels
-from simmaint.simulation.work import LONGEST_EXCURSION, Advance, Advanced, Excursions, Returned
+from simmaint.simulation.streams import ONE
+from simmaint.simulation.work import LONGEST_EXCURSION, Advance, Advanced, Excursions, Groups, Returned
 
 STRIDE = 2**24
+SECONDS = 3e-9
 _LOG_ROWS = 2**20
+_MOSTLY = 0.8
 
 
 def advance(task: Advance) -> Advanced:
     runs, tally = task.runs.copy(), task.tally
     path = np.empty((len(runs.nodes), task.periods) if task.record else (0, 0), dtype=np.int64)
     log = np.empty((len(runs.nodes) * task.periods * (task.chain.wear.far >= 0), 6))
-    logged = kernels.advance(
-        task.chain.tables,
-        tally.before.T.copy(),
-        tally.after.T.copy(),
-        tuple(runs),
-        task.periods,
-        task.discount,
-        task.closing,
-        path,
-        log,
-    )
+    sides = tally.before.T.copy(), tally.after.T.copy(), task.closing
+    tables = task.chain.tables
+    logged = kernels.advance(kernels.lane_space(), tables, sides, tuple(runs), task.periods, task.discount, path, log)
     return Advanced(runs, path, log[:logged])
 
 
 def excursions(task: Excursions) -> Returned:
-    chain, tally, sums = task.chain, task.tally, task.sums.copy()
-    entry = chain.entry if task.passage else int(task.home.argmax())
-    route = (task.streams.wear, task.streams.repair, entry, tally.opening, task.home, task.passage, LONGEST_EXCURSION)
-    span = task.position, task.stop, task.first_group, task.groups, task.budget
-    log = np.empty((_LOG_ROWS if chain.wear.far >= 0 else 2, 6))
-    position, periods, logged = kernels.excursions(
-        chain.tables, tally.before.T.copy(), tally.after.T.copy(), route, span, task.discount, sums, log
-    )
-    return Returned(sums, position, periods, log[:logged])
+    chain, groups = task.chain, Groups._make(np.array(array) for array in task.groups)
+    staying = chain.staying
+    mostly_stays = bool(staying[task.home].max() > _MOSTLY * ONE)
+    route = task.origin, task.home, task.pay, task.discount, staying, mostly_stays, task.stop, LONGEST_EXCURSION
+    log = np.empty((_LOG_ROWS if chain.wear.far >= 0 else 0, 6))
+    periods, logged = kernels.excursions(kernels.lane_space(), chain.tables, route, tuple(groups), task.budget, log)
+    return Returned(groups, periods, log[:logged])

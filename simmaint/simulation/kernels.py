@@ -1,34 +1,67 @@
-"""The compiled loops. They live in one file because numba's cache does not see changes in another.
+"""The compiled loops that draw moves.
 
-Indices are unsigned in the hot loops, which spares the test for a negative index on every access.
+A move from a node is one draw u, a whole number below 2 ** 53, and the outcome is the first in the node's row whose
+cumulative chance lies above u. Paths advance `LANES` at a time, a period being a few short passes over the lanes:
+the passes of arithmetic become vector instructions, and the table look-ups of different lanes overlap. Indices are
+unsigned in the hot loops, which spares the test for a negative index on every access.
 """
 
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 from numpy import int64, uint64
 
+from simmaint.simulation.compiling import compiled, inlined
+
 GOLDEN = uint64(0x9E3779B97F4A7C15)
-OWNER, NEXT = 0, 4  # columns of the log of far moves
-LANES = 128  # runs that advance together, so that their table look-ups overlap
+EXCURSION_STRIDE = 2**26 + 1  # a group's n-th excursion draws the numbers of its periods from n times this on
 FADED = 1e-18  # a discount weight below which the rest of an excursion is lost in rounding
+LANES = 64  # the bits of a word, so that one word marks any set of lanes
+
+_NEXT_EXCURSION = uint64(int(GOLDEN) * EXCURSION_STRIDE % 2**64)
+_INVERSE = uint64(pow(int(GOLDEN), -1, 2**64))
+_HOME = uint64(1)  # the lowest bit of a link; the others say where the node's row starts in the guide
+_IDLE = 2**62
+
+# One record of arrays tells the compiler that they do not overlap.
+_WORDS = ("counter", "first_counter", "draw", "link", "staying")
+_NUMBERS = ("node", "new", "owner", "to_go")
+_AMOUNTS = ("weight", "pay_0", "pay_1", "sum_0", "sum_1", "time")
+_LANES = np.dtype(
+    [(name, kind, LANES) for names, kind in ((_WORDS, "u8"), (_NUMBERS, "i8"), (_AMOUNTS, "f8")) for name in names]
+)
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(nogil=True)(function)
+def lane_space() -> np.ndarray:
+    """Room for one record of lanes. It starts on a cache line, or every vector would straddle two."""
+    memory = np.zeros(_LANES.itemsize + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][: _LANES.itemsize].view(_LANES)
+
+
+@intrinsic
+def _prefer_wide_vectors(_: Any) -> Any:
+    """Let the calling function use 512-bit registers where there are any; LLVM stops at 256 unless asked."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add does not know it
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@inlined
+def _mixed(z: Any) -> Any:
+    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return z ^ (z >> uint64(31))
 
 
 @compiled
 def _output(key: Any, index: Any) -> Any:
-    z = key + (uint64(index) + uint64(1)) * GOLDEN
-    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
-    return z ^ (z >> uint64(31))
+    return _mixed(key + (uint64(index) + uint64(1)) * GOLDEN)
 
 
 @compiled
@@ -36,7 +69,7 @@ def _draw(key: Any, period: Any) -> Any:
     return _output(key, period) >> uint64(11)
 
 
-@compiled
+@inlined
 def _invert(starts: Any, limits: Any, outcomes: Any, row: Any, draw: Any) -> Any:
     low, high = starts[row], starts[int64(row) + 1] - 1
     while low < high:
@@ -45,7 +78,7 @@ def _invert(starts: Any, limits: Any, outcomes: Any, row: Any, draw: Any) -> Any
             low = middle + 1
         else:
             high = middle
-    return uint64(outcomes[low])
+    return int64(outcomes[low])
 
 
 @compiled
@@ -58,132 +91,253 @@ def invert_each(starts: Any, limits: Any, outcomes: Any, rows: Any, keys: Any, p
 
 
 @compiled
+def draw_rows(starts: Any, chances: Any, rows: Any, keys: Any, counts: Any) -> Any:
+    """Draw `counts` moves from each of the rows, and return each entry's frequency times its likelihood ratio.
+
+    Half of the draws follow the row's chances, and half are spread evenly over its entries. They are stratified:
+    one falls in each of `count` equal parts of a circle, which is turned at random. So an entry whose arc is two parts
+    long is sure to be drawn, and every entry's frequency has noise of the same known size.
+    """
+    weighted = np.zeros(len(chances))
+    for index, row in enumerate(rows):
+        first, width, count, key = starts[row], starts[row + 1] - starts[row], counts[index], keys[index]
+        turn = _draw(key, 0) / 2.0**53
+        entry, arc = first, (chances[first] + 1 / width) / 2
+        edge, hits = (arc - turn) * count, 0
+        for part in range(count):
+            point = part + int64(_draw(key, part + 1)) / 2.0**53
+            while point >= edge:
+                weighted[entry] += hits * chances[entry] / (arc * count)
+                entry = entry + 1 if entry + 1 < first + width else first
+                arc = (chances[entry] + 1 / width) / 2
+                edge, hits = edge + arc * count, 0
+            hits += 1
+        weighted[entry] += hits * chances[entry] / (arc * count)
+    return weighted
+
+
+@compiled
 def build_guide(starts: Any, limits: Any, outcomes: Any, bits: int, far: int) -> Any:
     """For each row and each value of a draw's top bits: the outcome, or -1 - the entry to search from.
 
     The far outcome always takes the slow road, where it is logged (Chen and Asau's guide table).
     """
-    guide = np.empty((len(starts) - 1) << bits, np.int32)
-    width = 1 << (53 - bits)
+    guide, shift = np.empty((len(starts) - 1) << bits, np.int32), 53 - bits
     for row in range(len(starts) - 1):
-        entry = starts[row]
-        for bucket in range(1 << bits):
-            while limits[entry] <= bucket * width:
-                entry += 1
-            sure = limits[entry] >= (bucket + 1) * width and outcomes[entry] != far
-            guide[(row << bits) + bucket] = outcomes[entry] if sure else -1 - entry
+        cells, bucket = guide[row << bits : (row + 1) << bits], 0
+        for entry in range(starts[row], starts[row + 1]):
+            whole = limits[entry] >> shift  # the buckets before this one end within the entry
+            if whole > bucket:
+                cells[bucket:whole] = outcomes[entry] if outcomes[entry] != far else -1 - entry
+                bucket = whole
+            if bucket << shift < limits[entry]:
+                cells[bucket] = -1 - entry
+                bucket += 1
     return guide
 
 
-@compiled
-def _log(log: Any, row: int, owner: Any, period: Any, weight: float, node: Any, after: Any, draw: Any) -> None:
+@inlined
+def _searched(limits: Any, outcomes: Any, guess: Any, draw: Any) -> Any:
+    """The outcome behind a negative entry of the guide."""
+    entry = uint64(-1 - guess)
+    while limits[entry] <= int64(draw):
+        entry += uint64(1)
+    return int64(outcomes[entry])
+
+
+@inlined
+def _repaired(starts: Any, limits: Any, arrival: Any, counter: Any) -> Any:
+    """The node that an arrival leads to. The counter's draw is made only if there is a choice."""
+    node = uint64(starts[uint64(arrival)])
+    if limits[node] < 2**53:
+        draw = int64(_mixed(counter) >> uint64(11))
+        while limits[node] <= draw:
+            node += uint64(1)
+    return int64(node)
+
+
+@inlined
+def _negative(values: Any) -> Any:
+    marks = uint64(0)
+    for lane in range(LANES):
+        marks |= (uint64(values[lane]) >> uint64(63)) << uint64(lane)
+    return marks
+
+
+@inlined
+def _log(log: Any, row: int, owner: Any, period: Any, weight: float, node: Any, new: Any, draw: Any) -> None:
     log[row, 0], log[row, 1], log[row, 2] = owner, period, weight
-    log[row, 3], log[row, 4], log[row, 5] = node, after, draw
+    log[row, 3], log[row, 4], log[row, 5] = node, new, draw
 
 
 @compiled
-def advance(
-    tables: Any, before: Any, after: Any, runs: Any, periods: int, discount: float, closing: bool, path: Any, log: Any
-) -> int:
-    """Advance each run in place, and return how many far moves were logged.
-
-    A period is a few passes over the lanes, and all but the search for doubtful outcomes are free of branches.
-    """
-    guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits, branch_nodes = tables
+def advance(space: Any, tables: Any, tally: Any, runs: Any, periods: int, discount: float, path: Any, log: Any) -> int:
+    """Advance each run in place, and return how many far moves were logged."""
+    _prefer_wide_vectors()
+    guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits = tables
     wear_keys, repair_keys, nodes, weights, totals = runs
+    before, after, closing = tally
     shift, logged, shifted = uint64(53 - bits), 0, offsets.any()
     crossed = before[1].any() or after[0].any()  # plain costs have no such terms
-    draws, doubtful = np.empty(LANES, uint64), np.empty(LANES + 1, uint64)
-    at, new, operating, repair = np.empty(LANES, int64), np.empty(LANES, int64), np.empty(LANES), np.empty(LANES)
+    lanes = space[0]
     for first in range(0, len(nodes), LANES):
-        part = slice(first, first + LANES)
-        keys, weight, lanes = wear_keys[part], weights[first], len(nodes[part])
-        at[:lanes], operating[:lanes], repair[:lanes] = nodes[part], totals[part, 0], totals[part, 1]
+        count, weight = min(len(nodes) - first, LANES), weights[first]
+        lanes.new[:] = 0
+        for lane in range(count):
+            lanes.counter[lane], lanes.node[lane] = wear_keys[first + lane], nodes[first + lane]
+            lanes.sum_0[lane], lanes.sum_1[lane] = totals[first + lane, 0], totals[first + lane, 1]
         for period in range(periods):
-            late, count = weight if closing or period < periods - 1 else 0.0, uint64(0)
-            for lane in range(lanes):
-                draws[lane] = _draw(keys[lane], period)
-            for lane in range(lanes):
-                new[lane] = guide[cells[uint64(at[lane])] + (draws[lane] >> shift)]
-            for lane in range(lanes):  # list the lanes with a negative entry, without a branch
-                doubtful[count] = lane
-                count += uint64(new[lane]) >> uint64(63)
-            first_far = logged
-            for index in range(count):
-                one = doubtful[index]
-                entry = uint64(-1 - new[one])
-                while limits[entry] <= int64(draws[one]):
-                    entry += uint64(1)
-                new[one] = outcomes[entry]
-                if new[one] == far:
-                    _log(log, logged, first + int64(one), period, late, at[one], 0, draws[one])
+            late, tick = weight if closing or period < periods - 1 else 0.0, uint64(period + 1) * GOLDEN
+            for lane in range(count):
+                lanes.draw[lane] = _mixed(lanes.counter[lane] + tick) >> uint64(11)
+            for lane in range(count):
+                lanes.new[lane] = guide[cells[uint64(lanes.node[lane])] + (lanes.draw[lane] >> shift)]
+            doubtful, first_far = _negative(lanes.new), logged
+            while doubtful:
+                one = trailing_zeros(doubtful)
+                doubtful &= doubtful - uint64(1)
+                lanes.new[one] = _searched(limits, outcomes, lanes.new[one], lanes.draw[one])
+                if lanes.new[one] == far:
+                    _log(log, logged, first + int64(one), period, late, lanes.node[one], 0, lanes.draw[one])
                     logged += 1
-            for lane in range(lanes if shifted else 0):
-                new[lane] += offsets[at[lane]]
-            for lane in range(lanes if random else 0):
-                chance = _draw(repair_keys[first + lane], period + 1)
-                new[lane] = _invert(branch_starts, branch_limits, branch_nodes, new[lane], chance)
+            for lane in range(count if shifted else 0):
+                lanes.new[lane] += offsets[uint64(lanes.node[lane])]
+            for lane in range(count if random else 0):
+                counter = repair_keys[first + lane] + tick + GOLDEN
+                lanes.new[lane] = _repaired(branch_starts, branch_limits, lanes.new[lane], counter)
             for row in range(first_far, logged):
-                log[row, NEXT] = new[int(log[row, OWNER]) - first]
-            for lane in range(lanes if crossed else 0):
-                operating[lane] += late * after[0, new[lane]]
-                repair[lane] += weight * before[1, at[lane]]
-            for lane in range(lanes):
-                operating[lane] += weight * before[0, uint64(at[lane])]
-                repair[lane] += late * after[1, uint64(new[lane])]
-            for lane in range(lanes if path.size else 0):
-                path[first + lane, period] = new[lane]
-            at, new = new, at
+                log[row, 4] = lanes.new[int(log[row, 0]) - first]
+            for lane in range(count if crossed else 0):
+                lanes.sum_0[lane] += late * after[0, uint64(lanes.new[lane])]
+                lanes.sum_1[lane] += weight * before[1, uint64(lanes.node[lane])]
+            for lane in range(count if path.size else 0):
+                path[first + lane, period] = lanes.new[lane]
+            for lane in range(count):
+                lanes.pay_0[lane] = before[0, uint64(lanes.node[lane])]
+                lanes.pay_1[lane] = after[1, uint64(lanes.new[lane])]
+            for lane in range(LANES):
+                lanes.sum_0[lane] += weight * lanes.pay_0[lane]
+                lanes.sum_1[lane] += late * lanes.pay_1[lane]
+                lanes.node[lane] = lanes.new[lane]
             weight = weight * discount if weight > 1e-290 else 0.0  # subnormal numbers are slow
-        nodes[part], weights[part] = at[:lanes], weight
-        totals[part, 0], totals[part, 1] = operating[:lanes], repair[:lanes]
+        for lane in range(count):
+            nodes[first + lane], weights[first + lane] = lanes.node[lane], weight
+            totals[first + lane, 0], totals[first + lane, 1] = lanes.sum_0[lane], lanes.sum_1[lane]
     return logged
 
 
+@inlined
+def _change_groups(lanes: Any, groups: Any, stop: int, waiting: int, winding_up: bool) -> int:
+    """Hand in the groups that are through, and take up the next. Returns the first group that still waits."""
+    wear_keys, _, done, sums = groups
+    for lane in range(LANES):
+        group = lanes.owner[lane]
+        if winding_up and group >= 0 and lanes.to_go[lane] > 1:
+            done[group] -= lanes.to_go[lane] - 1
+            lanes.to_go[lane] = 1
+        if lanes.to_go[lane] > 0:
+            continue
+        if group >= 0:
+            sums[group, 0], sums[group, 1], sums[group, 2] = lanes.sum_0[lane], lanes.sum_1[lane], lanes.time[lane]
+        while waiting < len(done) and done[waiting] == stop:
+            waiting += 1
+        if waiting == len(done) or winding_up:
+            lanes.owner[lane], lanes.to_go[lane] = -1, _IDLE  # it runs on, and nothing reads it
+            continue
+        group = waiting
+        lanes.first_counter[lane] = wear_keys[group] + uint64(done[group]) * _NEXT_EXCURSION + GOLDEN
+        lanes.counter[lane], lanes.weight[lane] = lanes.first_counter[lane], 1.0
+        lanes.sum_0[lane], lanes.sum_1[lane], lanes.time[lane] = sums[group, 0], sums[group, 1], sums[group, 2]
+        lanes.owner[lane], lanes.to_go[lane], done[group] = group, stop - done[group], stop
+    return waiting
+
+
+@inlined
+def _clear_run(lanes: Any, longest: Any) -> tuple[Any, Any]:
+    """The lanes at work, and the periods before any of them can be through or its excursion too long."""
+    working, periods = 0, int64(_IDLE)
+    for lane in range(LANES):
+        age = int64((lanes.counter[lane] - lanes.first_counter[lane]) * _INVERSE)
+        working += lanes.owner[lane] >= 0
+        periods = min(periods, lanes.to_go[lane], longest - age if lanes.owner[lane] >= 0 else _IDLE)
+    return working, periods
+
+
+@inlined
+def _close_period(lanes: Any, discount: float, origin: int, origin_link: Any) -> None:
+    """Pay for the period, and start a new excursion in each lane that came home."""
+    for lane in range(LANES):
+        weight, link = lanes.weight[lane], lanes.link[lane]
+        lanes.sum_0[lane] += weight * lanes.pay_0[lane]
+        lanes.sum_1[lane] += weight * lanes.pay_1[lane]
+        lanes.time[lane] += weight
+        ends = (link & _HOME != 0) | (weight * discount <= FADED)
+        lanes.weight[lane] = 1.0 if ends else weight * discount
+        lanes.to_go[lane] -= ends
+        first_counter = lanes.first_counter[lane] + (_NEXT_EXCURSION if ends else uint64(0))
+        counter = lanes.counter[lane] + GOLDEN
+        lanes.first_counter[lane], lanes.counter[lane] = first_counter, first_counter if ends else counter
+        if ends & (link & origin_link & _HOME == 0):  # unless it stands in the origin's place already
+            lanes.node[lane], lanes.link[lane], lanes.staying[lane] = origin, origin_link, 0
+
+
 @compiled
-def excursions(
-    tables: Any, before: Any, after: Any, route: Any, span: Any, discount: float, sums: Any, log: Any
-) -> tuple[int, int, int]:
-    """Add excursions to their groups' sums. Returns the next position (-1 if one never ended), periods, far moves."""
-    guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits, branch_nodes = tables
-    wear_word, repair_word, entry, opening, home, passage, longest = route
-    position, stop, first_group, groups, budget = span
-    shift, logged, periods = uint64(53 - bits), 0, 0
-    layer, group = divmod(position, len(sums))
-    while position < stop and periods < budget and logged < len(log) // 2:
-        run = layer * groups + first_group + group
-        wear_key, repair_key = _output(wear_word, run), _output(repair_word, run)
-        node, operating, repair = uint64(entry), 0.0, 0.0
-        if passage:
-            node = _invert(branch_starts, branch_limits, branch_nodes, node, _draw(repair_key, 0))
-            operating, repair = opening[node, 0], opening[node, 1]
-        period, weight, time = 0, 1.0, 0.0
-        running = not (passage and home[node])
-        while running:
-            draw = _draw(wear_key, period)
-            outcome, is_far = guide[cells[node] + (draw >> shift)], False
-            if outcome < 0:
-                index = uint64(-1 - outcome)
-                while limits[index] <= int64(draw):
-                    index += uint64(1)
-                outcome = outcomes[index]
-                is_far = outcome == far
-            new = uint64(offsets[node] + outcome)
-            if random:
-                new = _invert(branch_starts, branch_limits, branch_nodes, new, _draw(repair_key, period + 1))
-            if is_far:
-                _log(log, logged, group, period, weight, node, new, draw)
-                logged += 1
-            operating = operating + weight * after[0, new] + weight * before[0, node]
-            repair = repair + weight * before[1, node] + weight * after[1, new]
-            node, period, time, weight = new, period + 1, time + weight, weight * discount
-            running = not home[node] and weight > FADED
-            if period > longest or logged == len(log):
-                return -1, periods + period, logged
-        sums[group, 0] += operating
-        sums[group, 1] += repair
-        sums[group, 2] += time
-        periods, position, group = periods + period, position + 1, group + 1
-        if group == len(sums):
-            layer, group = layer + 1, 0
-    return position, periods, logged
+def excursions(space: Any, tables: Any, route: Any, groups: Any, budget: int, log: Any) -> tuple[int, int]:
+    """Take each group through excursions from the origin to a home node, adding to its sums in place.
+
+    Returns the periods taken (-1 if an excursion was too long) and the number of far moves logged. After `budget`
+    periods no new excursion starts. A draw below `staying` leads a node back to itself; where most draws do, it is
+    quicker to look up only the others, one by one.
+    """
+    _prefer_wide_vectors()
+    guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits = tables
+    origin, home, pay, discount, staying, mostly_stays, stop, longest = route
+    wear_keys, repair_keys, _, _ = groups
+    shift, links = uint64(53 - bits), (cells << uint64(1)) | home.astype(uint64)
+    one_by_one = mostly_stays or random or offsets.any()
+    lanes = space[0]
+    lanes.owner[:], lanes.node[:], lanes.link[:] = -1, origin, links[origin]
+    waiting, spent, logged = 0, 0, 0
+    while True:
+        waiting = _change_groups(lanes, groups, stop, waiting, spent >= budget or logged > len(log) // 2)
+        working, periods = _clear_run(lanes, longest)
+        periods = min(periods, 2**12, (len(log) - logged) // LANES if far >= 0 else _IDLE)
+        if not working or periods <= 0:
+            return -1 if working else spent, logged
+        spent += periods * working
+        for _ in range(periods):
+            marked = uint64(0)
+            if one_by_one:
+                for lane in range(LANES):
+                    lanes.draw[lane] = _mixed(lanes.counter[lane]) >> uint64(11)
+                    marked |= uint64(lanes.draw[lane] >= lanes.staying[lane]) << uint64(lane)
+            else:
+                for lane in range(LANES):
+                    lanes.draw[lane] = _mixed(lanes.counter[lane]) >> uint64(11)
+                for lane in range(LANES):
+                    lanes.new[lane] = guide[(lanes.link[lane] >> uint64(1)) + (lanes.draw[lane] >> shift)]
+                marked = _negative(lanes.new)
+            while marked:
+                one = trailing_zeros(marked)
+                marked &= marked - uint64(1)
+                draw, group = lanes.draw[one], lanes.owner[one]
+                outcome = int64(guide[(lanes.link[one] >> uint64(1)) + (draw >> shift)])
+                if outcome < 0:
+                    outcome = _searched(limits, outcomes, outcome, draw)
+                new = outcome + offsets[uint64(lanes.node[one])]
+                if random:
+                    counter = lanes.counter[one] + (repair_keys[group] - wear_keys[group]) + GOLDEN
+                    new = _repaired(branch_starts, branch_limits, new, counter)
+                if outcome == far and group >= 0:
+                    _log(log, logged, group, 0, lanes.weight[one], lanes.node[one], new, draw)
+                    logged += 1
+                lanes.new[one] = new
+                if one_by_one:
+                    node = uint64(new)
+                    lanes.node[one], lanes.link[one], lanes.staying[one] = node, links[node], staying[node]
+                    lanes.pay_0[one], lanes.pay_1[one] = pay[0, node], pay[1, node]
+            for lane in range(0 if one_by_one else LANES):
+                node = uint64(lanes.new[lane])
+                lanes.node[lane], lanes.link[lane] = node, links[node]
+                lanes.pay_0[lane], lanes.pay_1[lane] = pay[0, node], pay[1, node]
+            _close_period(lanes, discount, origin, links[origin])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simmaint.model.arrays import Ints, Sparse
+from simmaint.model.arrays import Floats, Ints, Sparse
 from simmaint.simulation.streams import ONE
 
 
@@ -19,9 +19,12 @@ class Lottery(NamedTuple):
     def of(cls, chances: Sparse) -> "Lottery":
         """From rows that sum to 1 and store no zeros, so that no draw can give an impossible outcome."""
         chances = chances if chances.has_sorted_indices else chances.sorted_indices()
-        starts = chances.indptr.astype(np.int64)
-        limits = np.rint(chances.data * ONE).astype(np.int64)
+        return cls.of_rows(chances.indptr.astype(np.int64), chances.data, chances.indices.astype(np.int32))
+
+    @classmethod
+    def of_rows(cls, starts: Ints, chances: Floats, outcomes: np.ndarray) -> "Lottery":
+        limits = np.rint(chances * ONE).astype(np.int64)
         limits[starts[1:-1]] -= np.add.reduceat(limits, starts[:-1])[:-1]  # each row's sum restarts at 0
         np.minimum(np.cumsum(limits, out=limits), ONE, out=limits)
         limits[starts[1:] - 1] = ONE
-        return cls(starts, limits, chances.indices.astype(np.int32))
+        return cls(starts, limits, outcomes)

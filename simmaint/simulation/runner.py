@@ -16,8 +16,9 @@ from simmaint import progress
 from simmaint.model.arrays import Flags, Floats, Ints
 from simmaint.simulation.beyond import OWNER, PERIOD, WEIGHT, Unit
 from simmaint.simulation.chain import Tally
+from simmaint.simulation.kernels import invert_each
 from simmaint.simulation.streams import GOLDEN, Streams, outputs
-from simmaint.simulation.work import Advance, Engine, Excursions, Runs
+from simmaint.simulation.work import Advance, Engine, Excursions, Groups, Runs
 
 T = TypeVar("T")
 Watch = Callable[[int, int, int, int], None]
@@ -86,8 +87,6 @@ class Runner:
 
     def start(self, replications: Ints) -> Runs:
         """Runs at time 0, with the opening inspection done and paid."""
-        from simmaint.simulation.kernels import invert_each
-
         chain, count = self.unit.chain, len(replications)
         wear_keys, repair_keys = (outputs(self.streams.wear, replications), outputs(self.streams.repair, replications))
         nodes = invert_each(*chain.branch_lottery, np.full(count, chain.entry), repair_keys, 0)
@@ -120,33 +119,28 @@ class Runner:
         far = {(int(move[OWNER]), int(move[PERIOD])): int(move[-1]) for move in done.log}
         return np.column_stack([runs.nodes, done.path]), far
 
-    def excursions(self, home: Flags, passage: bool, sums: Floats, first: int, stop: int, expected: float) -> int:
-        """Add layers `first` to `stop` of excursions to the groups' sums, and return the periods they took.
+    def excursions(self, origin: int, home: Flags, sums: Floats, first: int, stop: int, expected: float) -> int:
+        """Add excursions `first` to `stop` to each group's sums, and return the periods they took.
 
-        The fourth column of `sums` collects what repairs beyond a window cost above their mean.
+        A period adds `Tally.by_arrival`. The columns of `sums` are the two measures, the discounted time, and what
+        repairs beyond a window cost above their mean. `expected` is a guess at the periods.
         """
-        groups, periods = len(sums), 0
-        task = Excursions(
-            self.unit.chain, self.tally, self.discount, self.streams, home, passage, sums, 0, groups, 0, 0, self.stride
-        )
-        tasks = []
-        for part in self.pool.parts(groups, expected):
-            width = part.stop - part.start
-            tasks.append(
-                replace(task, sums=sums[part, :3], first_group=part.start, position=first * width, stop=stop * width)
-            )
-        while tasks:
-            results, unfinished = self.pool.map(self.pool.engine.excursions, tasks), []
-            for task, result in zip(tasks, results, strict=True):
-                if result.position < 0:
+        every, pay, periods = np.arange(len(sums)), self.tally.by_arrival(self.discount).T.copy(), 0
+        keys = outputs(self.streams.wear, every), outputs(self.streams.repair, every)
+        groups = Groups(*keys, np.full(len(sums), first), sums[:, :3])
+        budget, parts = int(min(self.stride, 4 * expected + 2**12)), self.pool.parts(len(sums), expected)
+        while parts:
+            shares = [Groups._make(array[part] for array in groups) for part in parts]
+            tasks = [Excursions(self.unit.chain, pay, self.discount, origin, home, one, stop, budget) for one in shares]
+            for part, result in zip(parts, self.pool.map(self.pool.engine.excursions, tasks), strict=True):
+                if result.periods < 0:
                     raise TooLong
-                rows = slice(task.first_group, task.first_group + len(task.sums))
-                sums[rows, :3], periods = result.sums, periods + result.periods
-                self._add_far_costs(sums[rows, 3], result.log)
-                if result.position < task.stop:
-                    unfinished.append(replace(task, sums=result.sums, position=result.position))
-                    progress.report(result.position / len(task.sums) - first, stop - first)
-            tasks = unfinished
+                groups.done[part], groups.sums[part] = result.groups.done, result.groups.sums
+                self._add_far_costs(sums[part, 3], result.log)
+                periods += result.periods
+            parts, budget = [part for part in parts if groups.done[part].min() < stop], self.stride
+            if parts:
+                progress.report(float(groups.done.mean()) - first, stop - first)
         return periods
 
     def _add_far_costs(self, totals: Floats, log: Floats) -> None:

@@ -8,12 +8,13 @@ import numpy as np
 import simpy
 
 from simmaint.simulation.chain import Chain, Tally
+from simmaint.simulation.kernels import EXCURSION_STRIDE, FADED
 from simmaint.simulation.lottery import Lottery
-from simmaint.simulation.streams import draws, outputs
+from simmaint.simulation.streams import GOLDEN, draws
 from simmaint.simulation.work import LONGEST_EXCURSION, Advance, Advanced, Excursions, Returned
 
 STRIDE = 2**17
-_FADED = 1e-18
+SECONDS = 2e-6
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -104,31 +105,26 @@ def advance(task: Advance) -> Advanced:
 
 
 def excursions(task: Excursions) -> Returned:
-    env, sums, life = simpy.Environment(), task.sums.tolist(), Life(task.chain, task.tally, task.discount)
-    home, position = task.home.tolist(), task.position
+    env, life = simpy.Environment(), Life(task.chain, Tally.of_costs(task.chain, 1.0), task.discount)
+    home, pay = task.home.tolist(), task.pay.T.tolist()
+    done, sums = task.groups.done.tolist(), task.groups.sums.tolist()
 
-    def excursion(group: int, index: int) -> Process:
-        life.begin(group, outputs(int(task.streams.wear), index), outputs(int(task.streams.repair), index))
-        node, time = life.inspect(task.chain.entry), 0.0
-        if task.passage:
-            life.operating, life.repair = task.tally.opening[node].tolist()
-        else:
-            node = home.index(True)
-        running = not (task.passage and home[node])
-        while running and life.age <= LONGEST_EXCURSION:
+    def excursion(group: int) -> Process:
+        skip = done[group] * EXCURSION_STRIDE * GOLDEN
+        life.begin(group, *((int(keys[group]) + skip) % 2**64 for keys in task.groups[:2]))
+        life.inspect(0)
+        node, total = task.origin, sums[group]
+        while life.age == 0 or not (home[node] or life.weight <= FADED or life.age > LONGEST_EXCURSION):
             yield env.timeout(1)
-            time += life.weight
-            node = life.period(node)
-            running = not home[node] and life.weight > _FADED
-        total = sums[group]
-        sums[group] = [total[0] + life.operating, total[1] + life.repair, total[2] + time]
+            weight, node = life.weight, life.period(node)
+            total[:] = total[0] + weight * pay[node][0], total[1] + weight * pay[node][1], total[2] + weight
+        done[group] += 1
 
     def unit() -> Process:
-        nonlocal position
-        while 0 <= position < task.stop and env.now < task.budget:
-            layer, group = divmod(position, len(sums))
-            yield from excursion(group, layer * task.groups + task.first_group + group)
-            position = position + 1 if life.age <= LONGEST_EXCURSION else -1
+        for group in range(len(done)):
+            while done[group] < task.stop and env.now < task.budget:
+                yield from excursion(group)
 
     env.run(env.process(unit()))
-    return Returned(np.array(sums), position, int(env.now), life.far_log())
+    groups = task.groups._replace(done=np.array(done), sums=np.array(sums))
+    return Returned(groups, int(env.now) if life.age <= LONGEST_EXCURSION else -1, life.far_log())

@@ -8,7 +8,7 @@ import numpy as np
 
 from simmaint.model.arrays import Flags, Floats, Ints
 from simmaint.simulation.chain import Chain, Tally
-from simmaint.simulation.streams import Keys, Streams
+from simmaint.simulation.streams import Keys
 
 LONGEST_EXCURSION = 2**25
 
@@ -47,38 +47,42 @@ class Advanced:
     log: Floats
 
 
+class Groups(NamedTuple):
+    """Independent series of excursions."""
+
+    wear_keys: Keys
+    repair_keys: Keys
+    done: Ints
+    sums: Floats  # two measures, and the discounted time
+
+
 @dataclass(frozen=True)
 class Excursions:
-    """Go from a node until next at home, again and again, each time with a replication's own numbers.
+    """Go from the origin until next at home, again and again, until each group has done so `stop` times.
 
-    Position p adds replication ``p // len(sums) * groups + first_group + p % len(sums)`` to row ``p % len(sums)``.
-    A passage starts at the chain's entry instead, and may be over at once.
+    A period adds the `pay` of the node that it ends in.
     """
 
     chain: Chain
-    tally: Tally
+    pay: Floats  # measure by node
     discount: float
-    streams: Streams
+    origin: int
     home: Flags
-    passage: bool
-    sums: Floats  # two measures, and the discounted time
-    first_group: int
-    groups: int
-    position: int
+    groups: Groups
     stop: int
     budget: int  # no new excursion starts after this many periods
 
 
 @dataclass(frozen=True)
 class Returned:
-    sums: Floats
-    position: int  # -1 if an excursion was too long
-    periods: int
+    groups: Groups
+    periods: int  # -1 if an excursion was too long
     log: Floats
 
 
 class Engine(Protocol):
     STRIDE: int  # the periods in one task: a fraction of a second, which is how soon Ctrl-C acts
+    SECONDS: float  # roughly, for a period
 
     def advance(self, task: Advance) -> Advanced: ...
 

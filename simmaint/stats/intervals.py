@@ -28,6 +28,11 @@ class Interval:
     def widened(self, below: float, above: float) -> "Interval":
         return Interval(self.mean, self.low - below, self.high + above, self.std_error, self.skew)
 
+    def allowing(self, below: float, above: float) -> "Interval":
+        """With room for errors that the samples cannot show. Twice a bias, added in quadrature, keeps the level."""
+        low, high = math.hypot(self.mean - self.low, below), math.hypot(self.high - self.mean, above)
+        return Interval(self.mean, self.mean - low, self.mean + high, self.std_error, self.skew)
+
 
 def limits(samples: Floats, confidence: float) -> tuple[Floats, ...]:
     """The mean, low, high, standard error and skewness of the mean, along the last axis.
@@ -76,8 +81,8 @@ def ratio_samples(numerator: Floats, denominator: Floats) -> Floats:
     return ratio + (numerator - ratio * denominator) / denominator.mean()
 
 
-def growth_for(found: Interval, target: float) -> float:
-    """How many times more work would bring the half-width down to the target."""
-    if found.std_error == 0:
+def growth_for(half_width: float, target: float) -> float:
+    """How many times smaller the variance must be for the half-width to come down to the target."""
+    if half_width == 0:
         return 0.0
-    return min(found.half_width / target, 1e9) ** 2 if target else math.inf
+    return min(half_width / target, 1e9) ** 2 if target else math.inf

@@ -4,11 +4,9 @@ All pairwise intervals, at all looks, hold together with the stated confidence (
 best is never dropped, and every bound on a distance from the best is right.
 
 Two rules that differ in a rare state give differences that are mostly zero, and a normal interval trusts such
-data too soon. So each interval is widened as in Bernstein's inequality, by the effect of the costly periods that
-could have failed to show up by chance. That term falls as 1 / n and is soon negligible.
+data too soon. So each interval is widened, as in Bernstein's inequality, by the effect of the moves that could have
+failed to show up by chance. That term falls as 1 / n and is soon negligible.
 """
-
-import math
 
 import numpy as np
 
@@ -22,21 +20,22 @@ class Race:
     def __init__(self, count: int, confidence: float, looks: int) -> None:
         self.alive: Ints = np.arange(count)
         self.leader = 0
-        self._risk = (1 - confidence) / (looks * max(count * (count - 1) / 2, 1))
+        self.risk = (1 - confidence) / (looks * max(count * (count - 1) / 2, 1))
         self._rival = np.arange(count)  # who each was last held against
         self._dropped: list[Ints] = []
         self._ahead = np.zeros((3, count))  # cost above that rival: estimate, low, high
         self._shortfall = np.zeros(count)  # for survivors, the most that they can cost above the best
 
-    def look(self, samples: Floats, shock: Floats, bias: Floats) -> None:
+    def look(self, samples: Floats, unseen: Floats, bias: Floats) -> None:
         """Drop those that the leader beats. Arguments have a row per survivor.
 
-        `shock` is how far one costly period moves an estimate, and `bias` bounds its systematic error.
+        `unseen` is how far moves that were missed can shift an estimate, but for a chance of `risk`, and
+        `bias` bounds its systematic error.
         """
 
         def above(one: int | slice, other: int | slice) -> Floats:
-            mean, low, high, *_ = limits(samples[one] - samples[other], 1 - self._risk)
-            margin = -math.log(self._risk / 2) * np.maximum(shock[one], shock[other]) + bias[one] + bias[other]
+            mean, low, high, *_ = limits(samples[one] - samples[other], 1 - self.risk)
+            margin = np.hypot(unseen[one], unseen[other]) + bias[one] + bias[other]
             return np.array([mean, low - margin, high + margin])
 
         best, everyone = int(samples.mean(axis=1).argmin()), slice(None)

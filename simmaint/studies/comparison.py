@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, collecting, located, unknown
-from simmaint.estimation.experiment import Arm, Experiment, conduct
+from simmaint.estimation.estimator import NEGLIGIBLE
+from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.pairs import Pair
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.evaluation import Evaluation, evaluate_from
@@ -21,7 +21,6 @@ from simmaint.results.base import Tabular
 from simmaint.results.codec import Deferred
 from simmaint.results.digits import figure, percent, span
 from simmaint.results.reportable import About, Reportable
-from simmaint.stats.intervals import interval
 from simmaint.studies.details import Details, details_of
 from simmaint.studies.estimate import method_in_words
 
@@ -141,18 +140,23 @@ def compare(
                 exact[name] = evaluate_from(model, policy, criterion, start)
     risk = (1 - settings.confidence) / (len(named) if simultaneous else 1)
 
-    def run(experiment: Experiment) -> tuple[Experiment, list[Pair], list[str]]:
-        pairs = [Pair(arm, experiment.arms[0]) for arm in experiment.arms]
-        return (experiment, pairs, experiment.run_to_precision(lambda: (d for pair in pairs for d in pair.doubts())))
+    def paired(experiment: Experiment) -> list[Pair]:
+        return [Pair(estimator, experiment.estimators[0]) for estimator in experiment.estimators]
 
-    experiment, pairs, shortfall = conduct(simulated_model or model, named, criterion.discount, settings, run)
-    rows = {pair.arm.name: _row(pair, exact[pair.arm.name], start, risk, len(named)) for pair in pairs}
+    def run(experiment: Experiment) -> tuple[Experiment, list[str]]:
+        return experiment, experiment.run_to_precision(
+            lambda: (d for pair in paired(experiment) for d in pair.doubts())
+        )
+
+    experiment, shortfall = conduct(simulated_model or model, named, criterion.discount, settings, run)
+    pairs = paired(experiment)
+    rows = {pair.policy.name: _row(pair, exact[pair.policy.name], start, risk, len(named)) for pair in pairs}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
     table.insert(len(table.columns) - 1, "exact_gap", (table["exact"] - table.loc[OPTIMAL, "exact"]).clip(lower=0))
     design = experiment.design
     doubts += design.doubts + shortfall
     for pair in pairs:
-        doubts += pair.arm.doubts(pair.arm.interval(1 - risk)) + pair.doubts()
+        doubts += pair.policy.doubts() + pair.doubts()
     doubts += [_flag_in_words(name, row) for name, row in table[table["flagged"]].iterrows()]
     call = settings.call("compare", "model", "policies", as_code(criterion), simultaneous=simultaneous or None)
     return Comparison(
@@ -163,7 +167,7 @@ def compare(
         agrees=None if settings.variance_reduction == "exact" else not table["flagged"].any(),
         confidence=settings.confidence,
         simultaneous=simultaneous,
-        method=method_in_words(design.method, design.horizon, design.warmup, settings.variance_reduction),
+        method=method_in_words(design.method, design.horizon, design.warmup, design.reduction),
         periods=experiment.periods,
         seed=settings.seed,
         warnings=model.warnings + announce(doubts),
@@ -181,10 +185,10 @@ def _with_optimum(model: Model, given: dict[str, Policy], criterion: Criterion) 
 
 
 def _row(pair: Pair, exact: Evaluation, start: int, risk: float, count: int) -> dict[str, Any]:
-    arm: Arm = pair.arm
+    arm = pair.policy
     found, gap, parts = arm.interval(1 - risk), pair.interval(1 - risk), arm.sampler.parts().mean(axis=1)
-    slack = exact.error_bound + np.array(arm.tail)
-    plausible = interval(arm.sampler.samples(), 1 - FALSE_ALARM / count).widened(*slack)
+    slack = exact.error_bound + NEGLIGIBLE * max(abs(found.mean), arm.findings.scale)
+    plausible = arm.interval(1 - FALSE_ALARM / count).widened(slack, slack)
     return {
         "rule": exact.rule,
         "exact": exact.value[start],

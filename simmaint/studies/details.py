@@ -84,8 +84,8 @@ def _curve(model: Model, criterion: Criterion, settings: Settings, doubts: list[
 
     def run(experiment: Experiment) -> list[tuple[float, ...]]:
         experiment.run_to_precision()
-        found = [arm.interval(settings.confidence) for arm in experiment.arms]
-        if any(arm.doubts(one) for arm, one in zip(experiment.arms, found, strict=True)):
+        found = [arm.interval(settings.confidence) for arm in experiment.estimators]
+        if any(arm.doubts() for arm in experiment.estimators):
             doubts.append("the simulated band around the threshold curve is rough: its runs were short for this model")
         return [(one.mean, one.low, one.high) for one in found]
 

@@ -7,7 +7,9 @@ from typing import Any, Unpack
 import pandas as pd
 
 from simmaint.errors import ModelError, announce
-from simmaint.estimation.experiment import Arm, Experiment, conduct
+from simmaint.estimation.design import plain_work
+from simmaint.estimation.estimator import Estimator
+from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.samplers import Replications
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.arrays import Floats, Ints
@@ -17,7 +19,6 @@ from simmaint.model.policy import Policy
 from simmaint.results.base import Result
 from simmaint.results.digits import estimated, figure, percent
 from simmaint.simulation.runner import Watch
-from simmaint.stats.intervals import interval
 from simmaint.studies.events import Event, Narrator
 
 USES_EXACT = "exact control variate (no independent check of the exact cost)"
@@ -92,12 +93,13 @@ class Estimate(Result, kind="estimate"):
 
 def method_in_words(method: str, horizon: int | None, warmup: int, reduction: str | None) -> str:
     words = {"regenerative": "regenerative cycles", "batch_means": "batch means of one run"}
+    words["stratified"] = "single periods from every state, with rare moves drawn more often"
     text = words.get(method) or f"independent replications of {horizon:,} periods"
     reductions = {"conditional": "conditional expectation", "control": "control variates", "exact": f"an {USES_EXACT}"}
     return (
         text
         + f", after a warm-up of {warmup:,}" * bool(warmup)
-        + (f", with {reductions[reduction]}" if reduction else "")
+        + (f", with {reductions[reduction]}" if reduction and method != "stratified" else "")
     )
 
 
@@ -156,11 +158,10 @@ def simulate(
             raise ModelError("callback: it needs method 'replications' on the 'simpy' engine, with no executor")
         settings = replace(settings, engine="simpy", method="replications")
 
-    def run(experiment: Experiment) -> tuple[Estimate, Arm]:
-        arm, design = experiment.arms[0], experiment.design
+    def run(experiment: Experiment) -> tuple[Estimate, Estimator]:
         shortfall = experiment.run_to_precision()
+        arm, design = experiment.estimators[0], experiment.design
         found, parts = arm.interval(settings.confidence), arm.sampler.parts()
-        factor, probing = _variance_factor(experiment, arm) if settings.variance_reduction else (None, 0)
         return Estimate(
             rule=arm.scout.unit.chain.plan.in_words(),
             discount=criterion.discount,
@@ -177,12 +178,12 @@ def simulate(
             horizon=arm.sampler.size if design.method == "batch_means" else design.horizon,
             warmup=design.warmup,
             tail_bound=max(arm.tail),
-            variance_reduction=settings.variance_reduction,
-            variance_factor=factor,
-            periods=experiment.periods + probing,
+            variance_reduction=design.reduction,
+            variance_factor=_variance_factor(arm, found.std_error, experiment.periods),
+            periods=experiment.periods,
             seed=settings.seed,
             engine=settings.engine,
-            warnings=(*design.doubts, *arm.doubts(found), *shortfall),
+            warnings=(*design.doubts, *arm.doubts(), *shortfall),
             samples=parts.sum(axis=0),
         ), arm
 
@@ -192,7 +193,7 @@ def simulate(
     return replace(estimate, warnings=model.warnings + announce(estimate.warnings))
 
 
-def _replay(arm: Arm, callback: Callable[[Event], Any]) -> None:
+def _replay(arm: Estimator, callback: Callable[[Event], Any]) -> None:
     """Tell the callback of the estimate's runs. Doing so afterwards spares it any attempt that was given up."""
 
     def watcher(replications: Ints) -> Watch:
@@ -204,11 +205,9 @@ def _replay(arm: Arm, callback: Callable[[Event], Any]) -> None:
     again.grow(arm.sampler.size)
 
 
-def _variance_factor(experiment: Experiment, arm: Arm) -> tuple[float, int]:
-    """Variance times work of a short plain run, over the same of the whole estimate; and that run's periods."""
-    design = experiment.design
-    plain = design.sampler(arm.scout, 0)
-    plain.grow(min(design.first_size, 256) if design.method == "replications" else design.first_size)
-    plain_cost = interval(plain.samples(), 0.95).std_error ** 2 * plain.periods
-    cost = arm.interval(0.95).std_error ** 2 * (experiment.periods + plain.periods)
-    return plain_cost / cost if cost else float("inf") if plain_cost else 1.0, plain.periods
+def _variance_factor(arm: Estimator, std_error: float, periods: int) -> float | None:
+    """Variance times work of the plain estimator, as the survey foresees it, over the same of this estimate."""
+    if not arm.design.reduction or not arm.findings.surveyed:
+        return None
+    plain, own = plain_work(arm.scout, arm.findings.plain_variance), std_error**2 * periods
+    return plain / own if plain and own else 1.0

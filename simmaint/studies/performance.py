@@ -58,9 +58,9 @@ def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> P
     rates = list(dict.fromkeys(filter(None, _rate_names(plan))))
 
     def run(experiment: Experiment) -> tuple[Interval, int, list[str]]:
-        shortfall, arm = experiment.run_to_precision(), experiment.arms[0]
+        shortfall, arm = experiment.run_to_precision(), experiment.estimators[0]
         found = arm.interval(settings.confidence)
-        return found, experiment.periods, experiment.design.doubts + arm.doubts(found) + shortfall
+        return found, experiment.periods, experiment.design.doubts + arm.doubts() + shortfall
 
     rows, periods = {}, 0
     doubts: list[str] = []

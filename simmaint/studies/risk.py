@@ -10,7 +10,9 @@ import pandas as pd
 from simmaint.errors import ModelError, announce, real, whole
 from simmaint.estimation.design import MOST_SAMPLES
 from simmaint.estimation.experiment import Experiment, conduct
+from simmaint.estimation.findings import events_of_a_run
 from simmaint.estimation.settings import Keywords, Settings
+from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, check_model
@@ -18,7 +20,7 @@ from simmaint.model.policy import Policy
 from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent, span
 from simmaint.stats import risk as measures
-from simmaint.stats.intervals import interval
+from simmaint.stats.intervals import interval, shape_doubts
 
 _RUNS = 20_000
 _FEW_IN_TAIL = 100
@@ -118,24 +120,37 @@ def risk(
 
     def run(experiment: Experiment) -> Risk:
         experiment.begin()
-        arm, level = experiment.arms[0], settings.confidence
-        samples = arm.sampler.raw()
+        arm, level, horizon = experiment.estimators[0], settings.confidence, experiment.design.horizon or 0
+        samples, events = arm.sampler.raw(), events_of_a_run(arm.scout, horizon)
         ordered, mean = np.sort(samples), interval(samples, level)
-        rows = {"mean": (mean.mean, mean.low, mean.high), "variance": measures.variance(samples, level)}
+        unseen = np.array(events.missing(runs, 1 - level)) / runs
+        # A missed move of effect d would have added about d ** 2 + 2 d sd to a squared deviation.
+        size = np.abs(events.effect)
+        squares = max(Events(events.rate, size * (size + 2 * samples.std())).missing(runs, 1 - level)) / runs
+        rows = {"mean": measures.bounds(mean.allowing(*unseen)), "variance": measures.variance(samples, level, squares)}
         rows |= {f"quantile {share:g}": measures.quantile(ordered, share, level) for share in levels}
-        rows |= {f"CVaR {share:g}": measures.cvar(ordered, share, level) for share in levels}
+        rows |= {f"CVaR {share:g}": measures.cvar(ordered, share, level, *unseen) for share in levels}
+        if settings.horizon is None:  # the figures are for the whole future
+            below, above = arm.tail
+            rows |= {
+                name: (at, low - below, high + above) for name, (at, low, high) in rows.items() if name != "variance"
+            }
         if budget is not None:
             rows["chance over budget"] = measures.chance(
                 int((samples > budget + 1e-12 * abs(budget)).sum()), runs, level
             )
-        doubts = arm.scout.unit.tail_doubts() + arm.curable_doubts(arm.interval(level))
+        doubts = arm.scout.unit.tail_doubts()
+        if arm.matters(max(events.missing(runs, 0.05)) / runs, interval(samples, 0.95)):
+            doubts.append(f"{events.doubt(runs)}, and the intervals were widened for it; use more replications")
+        else:
+            doubts += shape_doubts(mean, runs)
         doubts += [
             f"CVaR {share:g} rests on {runs * (1 - share):.0f} runs, so its interval may be too narrow; "
             f"use {_FEW_IN_TAIL / (1 - share):,.0f} replications"
             for share in levels
             if runs * (1 - share) < _FEW_IN_TAIL - 1e-6
         ]
-        rule, horizon = arm.scout.unit.chain.plan.in_words(), experiment.design.horizon or 0
+        rule = arm.scout.unit.chain.plan.in_words()
         shared = (
             rule,
             measure_table(rows),

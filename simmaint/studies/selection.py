@@ -8,17 +8,23 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, listing
-from simmaint.estimation.experiment import Arm, Experiment, conduct
+from simmaint.estimation.design import screen
+from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
+from simmaint.estimation.experiment import Experiment, conduct
+from simmaint.estimation.frequencies import survey_periods
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, check_model
 from simmaint.model.policy import Policy, named_policies
 from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent, span
+from simmaint.simulation.runner import Runner
 from simmaint.stats.selection import Race
 from simmaint.studies.estimate import method_in_words
 
-_LOOKS = 32  # the work doubles between looks
+_LOOKS = 48  # the variance halves between looks, or better
+_SCREENING_LOOKS = 12
+_WORTH_SCREENING = 2**24  # periods of surveys
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -103,38 +109,33 @@ def race(model: Model, policies: dict[str, Policy], discount: float, settings: S
     """The selection, with its doubts not yet announced."""
     if not policies:
         raise ModelError("policies: got none; give at least one to choose from")
-    return conduct(model, policies, discount, settings, _run, cycles_first=True)
+    return conduct(model, policies, discount, settings, _run, racing=True)
 
 
 def _run(experiment: Experiment) -> Selection:
-    settings, design, everyone = experiment.settings, experiment.design, experiment.arms
-    twins: dict[str, Arm] = {}  # policies that differ only where the unit never goes run as one
-    for arm in everyone:
-        twins.setdefault(arm.signature, arm)
-    arms = experiment.arms = list(twins.values())
-    field = Race(len(arms), settings.confidence, 1 if design.fixed else _LOOKS)
-    experiment.begin()
-    alive = arms
-    for look in range(1, _LOOKS + 1):
-        samples = np.array([arm.sampler.samples() for arm in alive])
-        field.look(samples, np.array([arm.shock for arm in alive]), np.array([sum(arm.tail) for arm in alive]))
-        alive = [arms[index] for index in field.alive]
-        settled = field.distances()[2, field.leader] <= settings.target(samples.mean(axis=1).min())
-        if settled or look == _LOOKS or not experiment.grow(alive, 2):
-            break
+    settings, everyone = experiment.settings, experiment.scouts
+    signatures = [scout.unit.chain.signature(long_run=scout.discount == 1) for scout in everyone]
+    twins: dict[str, Runner] = {}  # policies that differ only where the unit never goes run as one
+    for signature, scout in zip(signatures, everyone, strict=True):
+        twins.setdefault(signature, scout)
+    field = _Field(experiment, list(twins.values()))
+    field.screen()
+    settled, design = field.settle(), experiment.design
 
-    found = [arm.interval(settings.confidence) for arm in arms]
+    race, estimators = field.race, field.estimators
+    found = [estimator.interval(settings.confidence) for estimator in estimators]
     table = pd.DataFrame([(one.mean, one.low, one.high) for one in found], columns=["mean", "low", "high"])
-    table["gap"], table["gap_low"], table["gap_high"] = field.distances()
-    table["candidate"], table["periods"] = table.index.isin(field.alive), [arm.periods for arm in arms]
-    table = table.set_axis(list(twins)).loc[[arm.signature for arm in everyone]]
-    table = table.set_axis(pd.Index([arm.name for arm in everyone], name="policy"))
-    leader = arms[field.leader]
-    doubts = design.doubts + leader.doubts(found[field.leader], mean_matters=False)
-    if not settled and experiment.capped:
+    table["gap"], table["gap_low"], table["gap_high"] = race.distances()
+    table["candidate"], table["periods"] = table.index.isin(race.alive), [one.periods for one in estimators]
+    table = table.set_axis(list(twins)).loc[signatures]
+    table = table.set_axis(pd.Index([scout.unit.name for scout in everyone], name="policy"))
+    leader = estimators[race.leader]
+    doubts = design.doubts + leader.doubts(mean_matters=False)
+    if not settled and not design.fixed:
+        cause = f"the cap of {experiment.budget:,.0f} periods" if experiment.capped else "the last round"
         doubts.append(
-            f"the cap of {experiment.budget:,.0f} periods ended the run with {len(alive)} rules that the data cannot "
-            "tell apart; raise max_periods, or set a precision"
+            f"{cause} ended the run with {len(race.alive)} rules that the data cannot tell apart; raise max_periods, "
+            "or set a precision"
         )
     return Selection(
         best=leader.name,
@@ -142,8 +143,62 @@ def _run(experiment: Experiment) -> Selection:
         max_loss=float(table.loc[leader.name, "gap_high"]),
         table=table,
         confidence=settings.confidence,
-        method=method_in_words(design.method, design.horizon, design.warmup, settings.variance_reduction),
+        method=method_in_words(design.method, design.horizon, design.warmup, design.reduction),
         periods=experiment.periods,
         seed=settings.seed,
         warnings=tuple(doubts),
     )
+
+
+class _Field:
+    """The rivals, each with the estimator that it was last judged by."""
+
+    def __init__(self, experiment: Experiment, scouts: list[Runner]) -> None:
+        self._experiment, self._scouts, self._looks = experiment, scouts, _LOOKS
+        self.race = Race(len(scouts), experiment.settings.confidence, _LOOKS)
+        self.estimators: list[Estimator] = []
+
+    @property
+    def _alive(self) -> list[Estimator]:
+        return [self.estimators[index] for index in self.race.alive]
+
+    def screen(self) -> None:
+        """Drop clear losers by plain cycles, for as long as that is less work than to survey them."""
+        experiment = self._experiment
+        surveys = np.array([survey_periods(scout.unit.chain) for scout in self._scouts])
+        if len(surveys) < 3 or surveys.sum() < _WORTH_SCREENING:
+            return
+        if not (design := screen(self._scouts, experiment.brief)):
+            return
+        experiment.begin(self._scouts, design)
+        self.estimators = list(experiment.estimators)
+        for _ in range(_SCREENING_LOOKS):
+            self._look()
+            spent = sum(estimator.sampler.periods for estimator in self._alive)
+            if 3 * spent > surveys[self.race.alive].sum() or experiment.periods + 3 * spent > experiment.budget / 4:
+                return
+            experiment.grow(self._alive, 4)
+
+    def settle(self) -> bool:
+        """Race until the leader can lose no more than the precision asked for. False if the work ran out before."""
+        experiment = self._experiment
+        experiment.begin([self._scouts[index] for index in self.race.alive])
+        fresh = dict(zip(self.race.alive.tolist(), experiment.estimators, strict=True))
+        self.estimators = [fresh.get(index) or self.estimators[index] for index in range(len(self._scouts))]
+        if experiment.design.fixed:
+            self.race = Race(len(self._scouts), experiment.settings.confidence, 1)
+        while True:
+            self._look()
+            leader = self.estimators[self.race.leader]
+            cost = float(leader.sampler.samples().mean())
+            indifference = max(experiment.settings.target(cost), NEGLIGIBLE * max(abs(cost), leader.findings.scale))
+            if self.race.distances()[2, self.race.leader] <= indifference:
+                return True
+            if not self._looks or not experiment.grow(self._alive, 2**leader.sampler.order):
+                return False
+
+    def _look(self) -> None:
+        alive, self._looks = self._alive, self._looks - 1
+        samples = np.array([estimator.sampler.samples() for estimator in alive])
+        hidden = np.array([max(estimator.hidden(self.race.risk)) for estimator in alive])
+        self.race.look(samples, hidden, np.array([sum(estimator.tail) for estimator in alive]))

@@ -1,0 +1,135 @@
+"""One policy's estimate: its samples, what they cannot show, and the doubts that remain."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+from simmaint.estimation.design import Design
+from simmaint.estimation.findings import Findings, cost_range, surveyed
+from simmaint.estimation.samplers import Paths
+from simmaint.estimation.unseen import TOLERATED
+from simmaint.simulation.runner import Runner
+from simmaint.stats.intervals import Interval, interval, shape_doubts
+
+NEGLIGIBLE = 1e-9  # of the cost: no error this small is worth a warning or more work
+
+
+class Estimator:
+    """`scout` draws the pilots' random numbers, and `runner` those of the estimate."""
+
+    def __init__(self, scout: Runner, runner: Runner, design: Design, index: int) -> None:
+        self.scout, self.design, self._runner, self._index = scout, design, runner, index
+        self.name, self.cost_range = scout.unit.name, cost_range(scout)
+        cut_off = design.horizon is not None and scout.discount < 1
+        weight = scout.discount ** (design.horizon or 0) / (1 - scout.discount) if cut_off else 0.0
+        self.tail = (weight * abs(self.cost_range[0]), weight * self.cost_range[1])  # what the horizon may leave out
+        self.detail, self._spent = 1, 0
+        self._start(design.findings[index])
+
+    def _start(self, findings: Findings) -> None:
+        self.findings = findings
+        self.sampler = self.design.sampler(replace(self._runner, tally=findings.tally), self._index)
+        # A survey that only checks the interval is no part of the estimate's work.
+        self._spent += findings.periods if findings.reduction or not findings.surveyed else 0
+
+    def _restart(self, findings: Findings, size: int) -> None:
+        self._spent += self.sampler.periods
+        self._start(findings)
+        self.sampler.grow(size)
+
+    def grow(self, size: int) -> None:
+        design = self.design
+        if design.method == "batch_means" and size != design.horizon:  # a longer run has other things to miss
+            self._restart(surveyed(self.scout, design.reduction, (design.warmup + design.spread // 2, size)), size)
+        else:
+            self.sampler.grow(size)
+
+    def sharpen(self, factor: int) -> None:
+        """Do the same cycles again, with a control from a survey that is so many times finer."""
+        self.detail *= factor
+        self._restart(surveyed(self.scout, "control", detail=self.detail), self.sampler.size)
+
+    @property
+    def periods(self) -> int:
+        return self.sampler.periods + self._spent
+
+    @cached_property
+    def signature(self) -> str:
+        return self.scout.unit.chain.signature(long_run=self.scout.discount == 1)
+
+    def unseen(self, risk: float) -> tuple[float, float]:
+        """How far the estimate can lie above and below the truth through moves that it did not make."""
+        sampler = self.sampler
+        if not isinstance(sampler, Paths):
+            return 0.0, 0.0
+        above, below = self.findings.events.missing(sampler.exposure, risk)
+        return above * sampler.leverage, below * sampler.leverage
+
+    def hidden(self, risk: float) -> tuple[float, float]:
+        """The same for every error that the samples' spread does not show, other than the tail."""
+        (above, below), start = self.unseen(risk), 2 * self.findings.start_up_bias
+        known = self.findings.rounding + self.sampler.bias
+        return above + max(0.0, start) + known, below + max(0.0, -start) + known
+
+    def sampled(self, confidence: float) -> Interval:
+        """The interval as the samples alone have it."""
+        return interval(self.sampler.samples(), confidence)
+
+    def interval(self, confidence: float, tail: bool = True) -> Interval:
+        found = self.sampled(confidence).allowing(*self.hidden(1 - confidence))
+        if self.design.reduction:  # the noise can be so small that the rest is most of the error
+            rest = max(*self.hidden(0.05), 2e-12 * abs(found.mean)) / 2
+            found = replace(found, std_error=math.hypot(found.std_error, rest))
+        return found.widened(*self.tail) if tail else found
+
+    def matters(self, error: float, found: Interval) -> bool:
+        """Whether an error outside the samples is too large beside their own."""
+        return error > max(TOLERATED * found.half_width, NEGLIGIBLE * max(abs(found.mean), self.findings.scale))
+
+    def curable_doubts(self) -> list[str]:
+        """Doubts that more of the same work would remove."""
+        sampler, found = self.sampler, self.sampled(0.95)
+        doubts = self.start_up_doubts() if self.design.method == "batch_means" else []
+        if isinstance(sampler, Paths) and self.matters(max(self.unseen(0.05)), found):
+            return [self._unseen_in_words(sampler.exposure), *doubts]
+        if found.half_width > NEGLIGIBLE * self.findings.scale:
+            doubts += shape_doubts(found, len(sampler.raw()))
+        return doubts
+
+    def _unseen_in_words(self, exposure: float) -> str:
+        if not self.findings.surveyed:
+            return (
+                "the model is too large to survey for rare events, so the interval was widened by the most that any "
+                "could add; simulate more"
+            )
+        plain = "leave replications, horizon, warmup, method and variance_reduction unset, or " * (
+            self.design.reduction != "control" or self.design.fixed
+        )
+        return f"{self.findings.events.doubt(exposure)}, and the interval was widened for it; {plain}simulate more"
+
+    def start_up_doubts(self) -> list[str]:
+        found, bias = self.sampled(0.95), self.findings.start_up_bias
+        doubts = self.sampler.start_up_doubts(found.std_error)
+        if math.isnan(bias):
+            return [*doubts, "the model is too large to tell whether the runs had settled; the average may be biased"]
+        if not doubts and self.matters(2 * abs(bias), found) and abs(bias) > 1e-6 * self.findings.scale:
+            return [
+                f"the runs are too short to forget their start, so the average is biased by about {bias:.2g} and the "
+                "interval was widened for it. Lengthen warmup, or leave warmup, horizon and variance_reduction unset"
+            ]
+        return doubts
+
+    def doubts(self, mean_matters: bool = True) -> list[str]:
+        """A race allows for rare events in its own margins, so there the mean's interval does not matter."""
+        design, found = self.design, self.sampled(0.95)
+        doubts = self.scout.unit.tail_doubts() if isinstance(self.sampler, Paths) else []
+        doubts += self.start_up_doubts() if design.method != "batch_means" else []
+        doubts += self.curable_doubts() if mean_matters or design.method == "batch_means" else []
+        if design.reduction in ("control", "exact") and self.findings.reduction != design.reduction:
+            doubts.append("the model is too large to learn control variates for, so conditional expectation stood in")
+        if max(self.tail) > max(0.2 * found.std_error, 1e-6 * abs(found.mean), 1e-7 * self.cost_range[1]):
+            doubts.append(
+                f"the horizon of {design.horizon:,} periods cuts off a tail worth up to {max(self.tail):.3g}; "
+                "the interval was widened by that. Lengthen horizon, or leave it unset"
+            )
+        return [f"{self.name}: {doubt}" if self.name else doubt for doubt in doubts]

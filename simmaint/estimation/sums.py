@@ -1,0 +1,75 @@
+"""Costs added up over a chain of simulated frequencies, by whichever method suits it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from simmaint.estimation.elimination import Elimination
+from simmaint.model.arrays import Flags, Floats, Sparse
+from simmaint.simulation.steps import Moves
+
+_MOST_OPERATIONS = 2**30
+_FORGOTTEN = 1e-14
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """For a chain that soon forgets its start: repeated steps of (I + discount * P) / 2, which has no period.
+
+    The methods are those of `Elimination`. It is for chains in which taking places out would link all to all.
+    """
+
+    moves: Sparse  # times the discount
+    discount: float
+    last: int
+    sweeps: int
+    classes = 1
+
+    @classmethod
+    def of(cls, moves: Moves, reached: Flags, discount: float, last: int) -> "Sweeps | None":
+        """None unless steps soon level out some arbitrary values over all places, the slowest included."""
+        count, idle = len(reached), np.flatnonzero(~reached)
+        matrix = sparse.csr_array(tuple(moves), shape=(count, count))
+        matrix = discount * (matrix + sparse.csr_array((np.ones(len(idle)), (idle, 0 * idle + last)), matrix.shape))
+        values = np.random.default_rng(0).random(count)
+        for sweeps in range(_MOST_OPERATIONS // 4 // matrix.nnz):
+            values = (values + matrix @ values) / 2
+            values -= values[last]
+            if np.ptp(values) < _FORGOTTEN:
+                return cls(matrix, discount, last, sweeps + 1)
+        return None
+
+    def relative(self, costs: Floats) -> Floats:
+        values = np.zeros_like(costs)
+        for _ in range(self.sweeps):
+            values = (values + costs + self.moves @ values) / 2
+            values -= values[self.last]
+        return values
+
+    def levels(self, costs: Floats) -> Floats:
+        values = self.relative(costs)
+        return (costs + self.moves @ values)[self.last] + (1 - self.discount) * values
+
+    def shares(self, start: Floats) -> Floats:
+        shares = start
+        for _ in range(self.sweeps):
+            shares = (shares + shares @ self.moves + (1 - self.discount) * start) / 2
+        return shares
+
+    def passage(self, place: int) -> float:
+        """From anywhere that is about as long as a return."""
+        return 1 / self.shares(np.eye(1, self.moves.shape[0], self.last)[0])[self.last]
+
+
+Sums = Elimination | Sweeps
+
+
+def sums_over(moves: Moves, reached: Flags, discount: float, last: int) -> Sums | None:
+    """None if the chain is too large and too slow for either method."""
+    quick = min(64 * len(moves.places) + 2**24, _MOST_OPERATIONS)
+    return (
+        Elimination.of(moves, reached, discount, last, quick)
+        or Sweeps.of(moves, reached, discount, last)
+        or Elimination.of(moves, reached, discount, last, _MOST_OPERATIONS)
+    )
