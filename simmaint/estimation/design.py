@@ -9,6 +9,7 @@ import numpy as np
 from simmaint.errors import ModelError
 from simmaint.estimation import pilots
 from simmaint.estimation.findings import SUM_ROUNDING, Findings, bounded, costs_met, surveyed
+from simmaint.estimation.frequencies import survey_periods
 from simmaint.estimation.samplers import BatchMeans, Regenerative, Renewal, Replications, Sampler, cycle_exposure
 from simmaint.estimation.settings import Settings
 from simmaint.estimation.stratified import GROUPS, Stratified
@@ -16,7 +17,7 @@ from simmaint.estimation.unseen import TOLERATED
 from simmaint.model.arrays import Floats
 from simmaint.simulation.beyond import Outgrown
 from simmaint.simulation.kernels import LANES
-from simmaint.simulation.runner import Runner, TooLong
+from simmaint.simulation.runner import Runner
 
 MOST_SAMPLES = 2**20
 LEAST_PERIODS = 2**16  # an interval that decides when to stop must itself be stable
@@ -107,10 +108,12 @@ def screen(scouts: Sequence[Runner], brief: Brief) -> Design | None:
     """Plain cycles under rough bounds, to thin out a field that would be slow to survey. None if it cannot."""
     if _method(scouts, brief) != "regenerative" or brief.settings.replications:
         return None
-    try:
-        design = _cycles(scouts, brief, [bounded(scout) for scout in scouts], None)
-    except TooLong:
-        return None
+    findings = []
+    for scout in scouts:
+        findings.append(bounded(scout, budget=survey_periods(scout.unit.chain) + _SCREENED_PERIODS))
+        if findings[-1].memory > _SCREENED_PERIODS / 4:
+            return None
+    design = _cycles(scouts, brief, findings, None)
     design.groups = min(design.groups, LANES)
     design.first_size = math.ceil(_SCREENED_PERIODS / design.groups / max(one.length for one in design.renewals))
     return design

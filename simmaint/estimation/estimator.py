@@ -35,14 +35,21 @@ class Estimator:
     def _restart(self, findings: Findings, size: int) -> None:
         self._spent += self.sampler.periods
         self._start(findings)
+        self._grow(size)
+
+    def _grow(self, size: int) -> None:
         self.sampler.grow(size)
+        self.parts = self.sampler.parts()
+        self.samples = self.parts.sum(axis=0)
+        self._sampled: dict[float, Interval] = {}
+        self._unseen: dict[float, tuple[float, float]] = {}
 
     def grow(self, size: int) -> None:
         design = self.design
         if design.method == "batch_means" and size != design.horizon:  # a longer run has other things to miss
             self._restart(surveyed(self.scout, design.reduction, (design.warmup + design.spread // 2, size)), size)
         else:
-            self.sampler.grow(size)
+            self._grow(size)
 
     def sharpen(self, factor: int) -> None:
         """Do the same cycles again, with a control from a survey that is so many times finer."""
@@ -62,8 +69,10 @@ class Estimator:
         sampler = self.sampler
         if not isinstance(sampler, Paths):
             return 0.0, 0.0
-        above, below = self.findings.events.missing(sampler.exposure, risk)
-        return above * sampler.leverage, below * sampler.leverage
+        if (risk := float(f"{risk:.12g}")) not in self._unseen:
+            (above, below), leverage = self.findings.events.missing(sampler.exposure, risk), sampler.leverage
+            self._unseen[risk] = above * leverage, below * leverage
+        return self._unseen[risk]
 
     def hidden(self, risk: float) -> tuple[float, float]:
         """The same for every error that the samples' spread does not show, other than the tail."""
@@ -73,7 +82,9 @@ class Estimator:
 
     def sampled(self, confidence: float) -> Interval:
         """The interval as the samples alone have it."""
-        return interval(self.sampler.samples(), confidence)
+        if confidence not in self._sampled:
+            self._sampled[confidence] = interval(self.samples, confidence)
+        return self._sampled[confidence]
 
     def interval(self, confidence: float, tail: bool = True) -> Interval:
         found = self.sampled(confidence).allowing(*self.hidden(1 - confidence))
@@ -93,7 +104,7 @@ class Estimator:
         if isinstance(sampler, Paths) and self.matters(max(self.unseen(0.05)), found):
             return [self._unseen_in_words(sampler.exposure), *doubts]
         if found.half_width > NEGLIGIBLE * self.findings.scale:
-            doubts += shape_doubts(found, len(sampler.raw()))
+            doubts += shape_doubts(found, len(self.samples))
         return doubts
 
     def _unseen_in_words(self, exposure: float) -> str:

@@ -134,7 +134,7 @@ class Experiment:
             elif any(estimator.curable_doubts() for estimator in estimators) or any(more_doubts()):
                 if design.on_trial and doubted:
                     return None
-                enough_samples, doubted = len(estimators[0].sampler.raw()) >= FEW_SAMPLES, True
+                enough_samples, doubted = len(estimators[0].samples) >= FEW_SAMPLES, True
                 grown = enough_samples and self.grow(estimators, 4, see_more=True)
             else:
                 return need

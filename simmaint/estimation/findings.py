@@ -17,6 +17,7 @@ from simmaint.simulation.runner import Runner
 Span = tuple[int, int]  # the warm-up and the horizon of runs for average cost
 
 SUM_ROUNDING = 1e-12
+_PROBED = 2**27  # periods
 _CONTROL_ROUNDING = 1e-15
 
 
@@ -30,9 +31,10 @@ class Findings:
     scale: float  # the size of the estimate if no costs cancelled
     rounding: float
     periods: int
+    home: int = 0
+    memory: float = math.nan  # without a survey: the longest mean time until home
     # Only a survey tells the rest.
     surveyed: bool = False
-    home: int = 0
     times: tuple[float, float] = (0.0, 0.0)  # of a cycle, and of the passage from the start
     plain_variance: float = math.nan  # of one period
     start_up_bias: float = 0.0
@@ -67,17 +69,17 @@ def surveyed(scout: Runner, reduction: str | None, span: Span | None = None, det
     )
 
 
-def bounded(scout: Runner, reduction: str | None = None, span: Span | None = None) -> Findings:
+def bounded(scout: Runner, reduction: str | None = None, span: Span | None = None, budget: int = _PROBED) -> Findings:
     """No move is worth more than the whole range of costs, paid until the unit has been home and so starts afresh."""
     structure, (least, most) = scout.unit.chain.structure, cost_range(scout)
     memory, home, periods = annuity(scout.discount, sum(span) if span else math.inf), 0, 0
     if len(structure.anchors) == 1:
         home, periods = pilots.find_home(scout)
-        memory, probed = pilots.find_memory(scout, home, memory)
+        memory, probed = pilots.find_memory(scout, home, memory, budget)
         periods += probed
     events = Events.at_most((most - least) * (1 + memory) if structure.is_random and most > least else 0)
     tally = controlled(scout, None) if reduction else scout.tally
-    return Findings(tally, reduction and "conditional", events, 0.0, 0.0, periods, home=home)
+    return Findings(tally, reduction and "conditional", events, 0.0, 0.0, periods, home=home, memory=memory)
 
 
 def events_of_a_run(scout: Runner, horizon: int) -> Events:

@@ -18,7 +18,7 @@ class Pair:
         self.alike = policy.signature == base.signature
 
     def _sampled(self, confidence: float) -> Interval:
-        return interval(self.policy.sampler.samples() - self.base.sampler.samples(), confidence)
+        return interval(self.policy.samples - self.base.samples, confidence)
 
     def _hidden(self, risk: float) -> tuple[float, float]:
         (above, below), (base_above, base_below) = self.policy.hidden(risk), self.base.hidden(risk)
@@ -34,7 +34,7 @@ class Pair:
         policy = self.policy
         if self.alike or not policy.scout.unit.chain.structure.is_random:
             return []
-        found, count = self._sampled(0.95), len(policy.sampler.raw())
+        found, count = self._sampled(0.95), len(policy.samples)
         if not policy.design.reduction and (doubts := self._sparse_doubts(found)):
             return doubts
         if count < FEW_SAMPLES or found.half_width <= max(*self._hidden(0.05), NEGLIGIBLE * policy.findings.scale):

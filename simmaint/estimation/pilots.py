@@ -9,15 +9,15 @@ from simmaint.estimation.survey import often_visited
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.graph import period
 from simmaint.simulation.beyond import Outgrown
+from simmaint.simulation.kernels import times_to
 from simmaint.simulation.runner import Runner, TooLong
 from simmaint.simulation.work import LONGEST_EXCURSION
 from simmaint.stats.steady import settling_point
 
-_SCOUTED = 1024
+_SCOUTED = 512
 _PROBED_CYCLES = 16
-_RUNS_PER_PLACE = 16
-_SHORT_MEMORY = 16
-_MOST_PROBED = 2**24
+_RUNS_PER_PLACE = 8
+_SHORT_MEMORY = 32
 _RUNS = 128
 _POINTS = 64
 _SAFETY = 4  # a transient that has fallen to d at the pilot's cut has fallen to d ** 4 after this many
@@ -58,22 +58,22 @@ def find_renewal(runner: Runner, home: int, times: tuple[float, float]) -> tuple
     return Renewal(home, max(probe.periods / _PROBED_CYCLES, sum(times)), times[0]), probe.periods
 
 
-def find_memory(runner: Runner, home: int, known: float) -> tuple[float, int]:
+def find_memory(runner: Runner, home: int, known: float, budget: int) -> tuple[float, int]:
     """A bound on the mean time from any place until home, if one below the `known` is found, and the periods spent.
 
-    Runs start in every place that can be reached, and go on until three in four from each have been home. If half
-    of the runs from anywhere are home within n periods, the mean time is at most 2 n.
+    Runs start in every place that can be reached. If half of those from anywhere are home within n periods, the mean
+    time is at most 2 n. For n it takes the time by which three in four from each place were seen to be home.
     """
-    chain, length, spent = runner.unit.chain, _SHORT_MEMORY, 0
+    if known <= _SHORT_MEMORY:
+        return known, 0
+    chain = runner.unit.chain
     starts = np.repeat(chain.node_of[chain.structure.reached], _RUNS_PER_PLACE)
-    while 2 * length < known and len(starts) * length <= _MOST_PROBED:
-        runs = runner.start(np.arange(len(starts)))._replace(nodes=starts)
-        arrived = (chain.place == home)[runner.trace(runs, length)[0]].any(axis=1)
-        spent += len(starts) * length
-        if arrived.reshape(-1, _RUNS_PER_PLACE).mean(axis=1).min() >= 0.75:
-            return 2 * length, spent
-        length *= 2
-    return known, spent
+    budget = int(min(len(starts) * known, budget))
+    times = times_to(chain.tables, chain.place == home, starts, runner.streams[:2], budget)
+    if times.sum() == budget:
+        return known, budget
+    slowest = np.sort(times.reshape(-1, _RUNS_PER_PLACE))[:, 3 * _RUNS_PER_PLACE // 4 - 1].max()
+    return min(2.0 * slowest, known), int(times.sum())
 
 
 def find_warm_up(runner: Runner, budget: float) -> WarmUp:

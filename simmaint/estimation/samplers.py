@@ -51,9 +51,6 @@ class Sampler(ABC):
     def raw(self) -> Floats:
         """Each group's plain total, which two policies share exactly if their paths never differed."""
 
-    def samples(self) -> Floats:
-        return self.parts().sum(axis=0)
-
     def start_up_doubts(self, std_error: float) -> list[str]:
         return []
 

@@ -62,7 +62,7 @@ class Stratified(Sampler):
         return self._parts
 
     def raw(self) -> Floats:
-        return self.samples()
+        return self._parts.sum(axis=0)
 
     def start_up_doubts(self, std_error: float) -> list[str]:
         doubt = (

@@ -38,7 +38,7 @@ _LANES = np.dtype(
 def lane_space() -> np.ndarray:
     """Room for one record of lanes. It starts on a cache line, or every vector would straddle two."""
     memory = np.zeros(_LANES.itemsize + 64, np.uint8)
-    return memory[-memory.ctypes.data % 64 :][: _LANES.itemsize].view(_LANES)
+    return memory[-memory.__array_interface__["data"][0] % 64 :][: _LANES.itemsize].view(_LANES)
 
 
 @intrinsic
@@ -157,9 +157,9 @@ def _repaired(starts: Any, limits: Any, arrival: Any, counter: Any) -> Any:
 
 
 @inlined
-def _negative(values: Any) -> Any:
+def _negative(values: Any, count: int) -> Any:
     marks = uint64(0)
-    for lane in range(LANES):
+    for lane in range(count):
         marks |= (uint64(values[lane]) >> uint64(63)) << uint64(lane)
     return marks
 
@@ -182,7 +182,6 @@ def advance(space: Any, tables: Any, tally: Any, runs: Any, periods: int, discou
     lanes = space[0]
     for first in range(0, len(nodes), LANES):
         count, weight = min(len(nodes) - first, LANES), weights[first]
-        lanes.new[:] = 0
         for lane in range(count):
             lanes.counter[lane], lanes.node[lane] = wear_keys[first + lane], nodes[first + lane]
             lanes.sum_0[lane], lanes.sum_1[lane] = totals[first + lane, 0], totals[first + lane, 1]
@@ -192,7 +191,7 @@ def advance(space: Any, tables: Any, tally: Any, runs: Any, periods: int, discou
                 lanes.draw[lane] = _mixed(lanes.counter[lane] + tick) >> uint64(11)
             for lane in range(count):
                 lanes.new[lane] = guide[cells[uint64(lanes.node[lane])] + (lanes.draw[lane] >> shift)]
-            doubtful, first_far = _negative(lanes.new), logged
+            doubtful, first_far = _negative(lanes.new, count), logged
             while doubtful:
                 one = trailing_zeros(doubtful)
                 doubtful &= doubtful - uint64(1)
@@ -215,7 +214,7 @@ def advance(space: Any, tables: Any, tally: Any, runs: Any, periods: int, discou
             for lane in range(count):
                 lanes.pay_0[lane] = before[0, uint64(lanes.node[lane])]
                 lanes.pay_1[lane] = after[1, uint64(lanes.new[lane])]
-            for lane in range(LANES):
+            for lane in range(count):
                 lanes.sum_0[lane] += weight * lanes.pay_0[lane]
                 lanes.sum_1[lane] += late * lanes.pay_1[lane]
                 lanes.node[lane] = lanes.new[lane]
@@ -224,6 +223,23 @@ def advance(space: Any, tables: Any, tally: Any, runs: Any, periods: int, discou
             nodes[first + lane], weights[first + lane] = lanes.node[lane], weight
             totals[first + lane, 0], totals[first + lane, 1] = lanes.sum_0[lane], lanes.sum_1[lane]
     return logged
+
+
+@compiled
+def times_to(tables: Any, goal: Any, starts: Any, keys: Any, budget: int) -> Any:
+    """The periods that a run from each start takes to reach a goal node. They end when the budget is spent."""
+    guide, bits, limits, outcomes, _, cells, offsets, random, branch_starts, branch_limits = tables
+    times = np.zeros(len(starts), int64)
+    for run, node in enumerate(starts):
+        wear_key, repair_key = _output(keys[0], run), _output(keys[1], run)
+        while not goal[node] and budget:
+            draw = _draw(wear_key, times[run])
+            outcome = int64(guide[cells[node] + (draw >> uint64(53 - bits))])
+            node = offsets[node] + (outcome if outcome >= 0 else _searched(limits, outcomes, outcome, draw))
+            times[run], budget = times[run] + 1, budget - 1
+            if random:
+                node = _repaired(branch_starts, branch_limits, node, repair_key + uint64(times[run]) * GOLDEN)
+    return times
 
 
 @inlined
@@ -255,11 +271,11 @@ def _change_groups(lanes: Any, groups: Any, stop: int, waiting: int, winding_up:
 @inlined
 def _clear_run(lanes: Any, longest: Any) -> tuple[Any, Any]:
     """The lanes at work, and the periods before any of them can be through or its excursion too long."""
-    working, periods = 0, int64(_IDLE)
+    working, periods = 0, _IDLE
     for lane in range(LANES):
-        age = int64((lanes.counter[lane] - lanes.first_counter[lane]) * _INVERSE)
+        left = longest - int64((lanes.counter[lane] - lanes.first_counter[lane]) * _INVERSE)
         working += lanes.owner[lane] >= 0
-        periods = min(periods, lanes.to_go[lane], longest - age if lanes.owner[lane] >= 0 else _IDLE)
+        periods = min(periods, lanes.to_go[lane], left if lanes.owner[lane] >= 0 else _IDLE)
     return working, periods
 
 
@@ -316,7 +332,7 @@ def excursions(space: Any, tables: Any, route: Any, groups: Any, budget: int, lo
                     lanes.draw[lane] = _mixed(lanes.counter[lane]) >> uint64(11)
                 for lane in range(LANES):
                     lanes.new[lane] = guide[(lanes.link[lane] >> uint64(1)) + (lanes.draw[lane] >> shift)]
-                marked = _negative(lanes.new)
+                marked = _negative(lanes.new, LANES)
             while marked:
                 one = trailing_zeros(marked)
                 marked &= marked - uint64(1)

@@ -186,7 +186,7 @@ def _with_optimum(model: Model, given: dict[str, Policy], criterion: Criterion) 
 
 def _row(pair: Pair, exact: Evaluation, start: int, risk: float, count: int) -> dict[str, Any]:
     arm = pair.policy
-    found, gap, parts = arm.interval(1 - risk), pair.interval(1 - risk), arm.sampler.parts().mean(axis=1)
+    found, gap, parts = arm.interval(1 - risk), pair.interval(1 - risk), arm.parts.mean(axis=1)
     slack = exact.error_bound + NEGLIGIBLE * max(abs(found.mean), arm.findings.scale)
     plausible = arm.interval(1 - FALSE_ALARM / count).widened(slack, slack)
     return {

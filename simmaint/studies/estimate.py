@@ -34,14 +34,16 @@ class Estimate(Result, kind="estimate"):
     operating, repair : float
         The two parts of the mean.
     samples : ndarray
-        Independent values whose mean is the estimate. With method "replications" they are the runs' costs
-        (beyond 2 ** 20 runs, means of several); otherwise each stands for a group of cycles, or a batch.
+        Independent values whose mean is the estimate. With method "replications" and no variance reduction they
+        are the runs' costs (beyond 2 ** 20 runs, means of several); otherwise each stands for a group or a batch.
+    method, variance_reduction : str
+        The estimator that was used.
     periods : int
         All the periods simulated, with pilot runs and warm-up.
     tail_bound : float
         The most that the periods beyond the horizon can add. The interval includes it.
     variance_factor : float or None
-        How many times more work the plain estimator would need for this half-width.
+        About how many times more work the plain estimator would need for this half-width.
     """
 
     rule: str
@@ -80,7 +82,8 @@ class Estimate(Result, kind="estimate"):
         if self.tail_bound:
             lines.append(f"The periods beyond the horizon add at most {self.tail_bound:.2g}.")
         if self.variance_factor:
-            lines.append(f"The plain estimator would need {figure(self.variance_factor, digits=2)} times the work.")
+            factor = float(f"{self.variance_factor:.2g}")
+            lines.append(f"The plain estimator would need about {figure(factor, digits=2)} times the work.")
         return "\n".join(lines)
 
     def to_pandas(self) -> pd.DataFrame:
@@ -132,9 +135,12 @@ def simulate(
         0.95 by default.
     rng : int, SeedSequence or Generator, optional
         The result's ``seed`` repeats the run.
-    method : {"auto", "replications", "regenerative", "batch_means"}
-    variance_reduction : {None, "conditional", "control", "exact"}
-        "control" learns its control from a pilot run; "exact" uses the policy's exact values, and checks nothing.
+    method : {"auto", "replications", "regenerative", "batch_means", "stratified"}
+        "stratified" simulates single periods from every state, and so is right however slow the wear.
+    variance_reduction : {"auto", None, "conditional", "control", "exact"}
+        "auto" picks the best estimator, unless replications, horizon, warmup or method is given: then it is plain,
+        as None always is. "control" learns its control from a pilot; "exact" uses the policy's exact values, and
+        checks nothing.
     engine : {"auto", "compiled", "simpy"}
     workers, executor : optional
         The number of threads (all cores by default), or an executor or Dask client. Neither changes the result.
@@ -161,7 +167,7 @@ def simulate(
     def run(experiment: Experiment) -> tuple[Estimate, Estimator]:
         shortfall = experiment.run_to_precision()
         arm, design = experiment.estimators[0], experiment.design
-        found, parts = arm.interval(settings.confidence), arm.sampler.parts()
+        found, parts = arm.interval(settings.confidence), arm.parts
         return Estimate(
             rule=arm.scout.unit.chain.plan.in_words(),
             discount=criterion.discount,
@@ -184,7 +190,7 @@ def simulate(
             seed=settings.seed,
             engine=settings.engine,
             warnings=(*design.doubts, *arm.doubts(), *shortfall),
-            samples=parts.sum(axis=0),
+            samples=arm.samples,
         ), arm
 
     estimate, arm = conduct(model, {"": policy}, discount_of(criterion), settings, run)

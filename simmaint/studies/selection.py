@@ -190,7 +190,7 @@ class _Field:
         while True:
             self._look()
             leader = self.estimators[self.race.leader]
-            cost = float(leader.sampler.samples().mean())
+            cost = float(leader.samples.mean())
             indifference = max(experiment.settings.target(cost), NEGLIGIBLE * max(abs(cost), leader.findings.scale))
             if self.race.distances()[2, self.race.leader] <= indifference:
                 return True
@@ -199,6 +199,6 @@ class _Field:
 
     def _look(self) -> None:
         alive, self._looks = self._alive, self._looks - 1
-        samples = np.array([estimator.sampler.samples() for estimator in alive])
+        samples = np.array([estimator.samples for estimator in alive])
         hidden = np.array([max(estimator.hidden(self.race.risk)) for estimator in alive])
         self.race.look(samples, hidden, np.array([sum(estimator.tail) for estimator in alive]))
