@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXPERIMENTS := paper_tables paper_limits variance_reduction fleet_rules bus_report coverage
+EXPERIMENTS := paper_tables paper_limits variance_reduction fleet_rules bus_report coverage stiff_panel
 
 .PHONY: demo test lint results bench
 
@@ -22,6 +22,7 @@ results: $(VENV)/.core
 	for name in $(EXPERIMENTS); do $(BIN)/python -m experiments.$$name || exit; done
 
 bench: $(VENV)/.bench
+	$(BIN)/python -m experiments.bench_default
 	$(BIN)/python -m experiments.bench_speed
 	$(BIN)/python -m experiments.bench_scale
 

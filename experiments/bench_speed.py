@@ -18,7 +18,7 @@ from scipy import sparse
 
 import simmaint as sm
 from experiments.output import hardware, write
-from experiments.timing import fresh, ratio, verdict
+from experiments.timing import fresh, ratio, uniforms, verdict
 
 PERIODS, SLOW_PERIODS, RUNS, FIRST = 10**8, 10**6, 1000, 32
 POLICY, AVERAGE = sm.Policy.threshold(FIRST), sm.Average()
@@ -52,11 +52,6 @@ def simulation_rows(row: str) -> list[tuple]:
             PERIODS,
         )
 
-    def uniforms() -> None:
-        rng, buffer = np.random.default_rng(1), np.empty(10**4)
-        for _ in range(PERIODS // len(buffer)):
-            rng.random(out=buffer)
-
     sums, costs = moves.cumsum(axis=1)[:, :-1].tolist(), cost.tolist()
 
     def plain_loop() -> None:
@@ -80,7 +75,7 @@ def simulation_rows(row: str) -> list[tuple]:
             "times faster than a plain SimPy loop",
             *verdict(ratio(plain_loop, ours(1)) * PERIODS / SLOW_PERIODS, least=250),
         ),
-        (work, "times the time of one NumPy uniform", *verdict(ratio(ours(1), uniforms), most=2)),
+        (work, "times the time of one NumPy uniform", *verdict(ratio(ours(1), lambda: uniforms(PERIODS)), most=2)),
         (
             f"SimPy engine, row {row}",
             "times the time of the plain loop",

@@ -85,11 +85,16 @@ def rare() -> sm.Model:
 
 
 MIXED = sm.Policy.randomized([[1, 0, 0], [0.3, 0.7, 0], [0.5, 0.25, 0.25]])
-NEVER, CLOSE, ROUGH = sm.Policy.never(), [28, 30, 33, 36], {"precision": 0.02}
+NEVER, CLOSE = sm.Policy.never(), [28, 30, 33, 36]
+PLAIN = {"variance_reduction": None}
+ROUGH = PLAIN | {"precision": 0.02}
 
 # name: (whether it is well-behaved and so must not over-cover, how to set it up)
 CASES: dict[str, tuple[bool, Callable[[], Trial]]] = {
     "a3, discount 0.9, 200 runs": (True, lambda: cost(bruns("a3"), threshold(32), NINE, replications=200)),
+    "a3, discount 0.9999, plain cycles": (True, lambda: cost(bruns("a3"), threshold(25), NEAR_ONE, **PLAIN)),
+    "a3, average, plain cycles": (True, lambda: cost(bruns("a3"), threshold(25), AVERAGE, **PLAIN)),
+    "a3, average, stratified": (True, lambda: cost(bruns("a3"), threshold(25), AVERAGE, method="stratified")),
     "a3, discount 0.9999, default": (True, lambda: cost(bruns("a3"), threshold(25), NEAR_ONE)),
     "a3, average, default": (True, lambda: cost(bruns("a3"), threshold(25), AVERAGE)),
     "a3, average, one long run": (
@@ -112,7 +117,7 @@ CASES: dict[str, tuple[bool, Callable[[], Trial]]] = {
         lambda: cost(periodic(), threshold(4), AVERAGE, replications=2000, horizon=4),
     ),
     "multichain, 200 runs": (True, lambda: cost(two_fates(), NEVER, AVERAGE, replications=200)),
-    "slow, far from its long run, 2% precision": (True, lambda: cost(slow(), NEVER, AVERAGE, start=19, **ROUGH)),
+    "slow, far from its long run, plain to 2%": (True, lambda: cost(slow(), NEVER, AVERAGE, start=19, **ROUGH)),
     "slow, far from its long run, 500 runs of 100": (
         True,
         lambda: cost(slow(), NEVER, AVERAGE, start=19, replications=500, horizon=100),
@@ -125,9 +130,9 @@ CASES: dict[str, tuple[bool, Callable[[], Trial]]] = {
     "rare, costly failure, too short a run": (False, lambda: cost(rare(), threshold(1), NINE, replications=1000)),
     "skewed row b8, 5,000 runs": (False, lambda: cost(bruns("b8"), threshold(3), NINE, replications=5000)),
     "skewed row b8, 100 runs": (False, lambda: cost(bruns("b8"), threshold(3), NINE, replications=100)),
-    "skewed row b8, average, 2% precision": (False, lambda: cost(bruns("b8"), threshold(3), AVERAGE, **ROUGH)),
+    "skewed row b8, average, plain to 2%": (False, lambda: cost(bruns("b8"), threshold(3), AVERAGE, **ROUGH)),
     "no last state, a10, 200 runs": (True, lambda: cost(bruns("a10", N=None), threshold(47), NINE, replications=200)),
-    "no last state, a3, average, 2% precision": (
+    "no last state, a3, average, plain to 2%": (
         True,
         lambda: cost(bruns("a3", N=None), threshold(25), AVERAGE, **ROUGH),
     ),
@@ -140,17 +145,17 @@ CASES: dict[str, tuple[bool, Callable[[], Trial]]] = {
         lambda: gaps(bruns("a3"), CLOSE, NINE, replications=2000, simultaneous=True),
     ),
     "simultaneous against the best, sequential": (False, lambda: against_the_best(bruns("b2"), [3, 4, 5, 6, 7], NINE)),
-    "stopped at 1% precision": (True, lambda: cost(bruns("a3"), threshold(32), NINE, precision=0.01)),
-    "stopped at an absolute precision": (True, lambda: cost(bruns("a3"), threshold(25), AVERAGE, absolute_precision=1)),
+    "plain, stopped at 1% precision": (True, lambda: cost(bruns("a3"), threshold(32), NINE, precision=0.01, **PLAIN)),
+    "plain, stopped at an absolute precision": (
+        True,
+        lambda: cost(bruns("a3"), threshold(25), AVERAGE, absolute_precision=1, **PLAIN),
+    ),
     "conditional expectation, a3, 0.9": (
         True,
         lambda: cost(bruns("a3"), threshold(32), NINE, replications=200, variance_reduction="conditional"),
     ),
     "control variates, a3, 0.9": (True, lambda: cost(bruns("a3"), threshold(32), NINE, variance_reduction="control")),
-    "control variates, a3, average": (
-        True,
-        lambda: cost(bruns("a3"), threshold(25), AVERAGE, variance_reduction="control"),
-    ),
+    "a3, average, default to 1e-6": (True, lambda: cost(bruns("a3"), threshold(25), AVERAGE, precision=1e-6)),
 }
 
 

@@ -38,8 +38,9 @@ def judged(truth: float, mean: float, low: float, high: float, warnings: list[st
     }
 
 
-def simulate(seed: int, **keywords) -> dict:
+def simulate(seed: int, discount: float | None = None, **keywords) -> dict:
     case = Case.drawn(seed)
+    case = replace(case, discount=discount or case.discount)
     found = sm.simulate(case.model, case.policy, case.criterion, rng=seed, workers=1, **keywords)
     truth = case.cost()
     return judged(truth, found.mean, found.low, found.high, doubts(found)) | {
@@ -51,7 +52,11 @@ def simulate(seed: int, **keywords) -> dict:
 
 
 def plain(seed: int) -> dict:
-    return simulate(seed, variance_reduction=None, max_periods=1e7)
+    """Beyond a discount of 0.9999, a single run of a chain with several closed classes can pass the cap."""
+    discount = Case.drawn(seed).discount
+    return simulate(
+        seed, discount if discount == 1 else min(discount, 0.9999), variance_reduction=None, max_periods=1e7
+    )
 
 
 def fixed_effort(seed: int) -> dict:
@@ -165,5 +170,6 @@ if __name__ == "__main__":
         pd.DataFrame([summary(name, table) for name, table in others.items()]),
         f"`verify_threshold` confirmed {confirmed:.0%} of the claims; the rest tie with another threshold, exactly or "
         "to nine digits, unless there is a warning. The last three rows follow plain paths, which cannot wait for the "
-        "rare moves: their intervals are widened by what was missed, and they warn.",
+        "rare moves: their intervals are widened by what was missed, and they warn. Warnings "
+        "on the accuracy of the exact costs, which some results show beside the simulated ones, are not counted.",
     )

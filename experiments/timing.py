@@ -7,6 +7,8 @@ import sys
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 
 def seconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
@@ -18,6 +20,13 @@ def ratio(theirs: Callable[[], object], ours: Callable[[], object], rounds: int 
     """The median of their time over ours. The two take turns, after one call each to warm up."""
     theirs(), ours()
     return statistics.median(seconds(theirs) / seconds(ours) for _ in range(rounds))
+
+
+def uniforms(count: int) -> None:
+    """The yardstick for one period's work."""
+    rng, buffer = np.random.default_rng(1), np.empty(10**4)
+    for _ in range(count // len(buffer)):
+        rng.random(out=buffer)
 
 
 def fresh(setup: str, work: str, env: dict | None = None) -> tuple[float, float]:
@@ -38,4 +47,4 @@ print([time.perf_counter() - began, peak / 1e9])
 def verdict(value: float, least: float = 0, most: float = float("inf")) -> tuple[str, str, str]:
     """The figure, its target, and whether that was met."""
     target = f"at least {least:g}" if least else f"at most {most:g}"
-    return f"{value:.3g}", target, "met" if least <= value <= most else "MISSED"
+    return f"{float(f'{value:.3g}'):,.10g}", target, "met" if least <= value <= most else "MISSED"

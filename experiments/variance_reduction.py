@@ -13,11 +13,19 @@ if __name__ == "__main__":
         policy = sm.solve(model, criterion).policy
         estimates = {
             kind: sm.simulate(model, policy, criterion, precision=PRECISION, variance_reduction=kind, rng=1)
-            for kind in (None, "conditional", "control")
+            for kind in (None, "conditional", "control", "auto")
         }
         for kind, found in estimates.items():
             half, gain = (found.high - found.low) / 2, estimates[None].periods / found.periods
-            rows.append((str(criterion), kind or "plain", f"{half:.2g}", f"{found.periods:,}", f"{gain:.3g}"))
+            rows.append(
+                (
+                    str(criterion),
+                    {None: "plain", "auto": "the default"}.get(kind, kind),
+                    f"{half:.2g}",
+                    f"{found.periods:,}",
+                    f"{float(f'{gain:.3g}'):,.10g}",
+                )
+            )
     write(
         __file__,
         "Variance reduction",

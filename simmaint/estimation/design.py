@@ -10,7 +10,7 @@ from simmaint.errors import ModelError
 from simmaint.estimation import pilots
 from simmaint.estimation.findings import SUM_ROUNDING, Findings, bounded, costs_met, surveyed
 from simmaint.estimation.frequencies import survey_periods
-from simmaint.estimation.samplers import BatchMeans, Regenerative, Renewal, Replications, Sampler, cycle_exposure
+from simmaint.estimation.samplers import BatchMeans, Regenerative, Renewal, Replications, Sampler
 from simmaint.estimation.settings import Settings
 from simmaint.estimation.stratified import GROUPS, Stratified
 from simmaint.estimation.unseen import TOLERATED
@@ -91,16 +91,19 @@ def choose(scouts: Sequence[Runner], brief: Brief) -> Design:
     if method == "stratified":
         return _stratified(scouts, [surveyed(scout, "conditional") for scout in scouts])
     if reduction == "auto":
-        findings = [surveyed(scout, "control") for scout in scouts]
+        findings = [surveyed(scout, "control", cycles=True) for scout in scouts]
         periods = sum(one.periods for one in findings)
         reduction = "control" if all(one.surveyed for one in findings) and periods <= brief.budget / 4 else None
         may_stratify = brief.may_stratify and (GROUPS + 1) * periods <= (settings.max_periods or math.inf)
+        may_stratify &= all(
+            one.window_holds or not _heavy_tailed(scout) for scout, one in zip(scouts, findings, strict=True)
+        )
         if reduction and brief.may_cycle and (design := _controlled_cycles(scouts, findings, brief.budget)):
             return replace(design, on_trial=may_stratify)
         if reduction and may_stratify:
             return _stratified(scouts, findings)
     if method == "regenerative":
-        return _cycles(scouts, brief, [surveyed(scout, reduction) for scout in scouts], reduction)
+        return _cycles(scouts, brief, [surveyed(scout, reduction, cycles=True) for scout in scouts], reduction)
     return _runs(scouts, brief, method, reduction)
 
 
@@ -164,12 +167,18 @@ def _cycles_needed(findings: Findings, discount: float) -> float:
         return math.inf
     cycles = max(_GROUPS // 4, LEAST_PERIODS / length)
     while cycles * length <= max(_TRIAL_PERIODS, 16 * findings.periods):
-        exposure = cycles * cycle_exposure(*findings.times, discount)
+        exposure = cycles * findings.times[0]
         unseen, half_width = max(events.missing(exposure, 0.05)), 2 * events.spread(exposure)
         if unseen <= max(0.8 * TOLERATED * half_width, findings.rounding * exposure / worth):
             return cycles
         cycles *= 2
     return math.inf
+
+
+def _heavy_tailed(scout: Runner) -> bool:
+    """Whether the unit goes beyond every window too often to ignore."""
+    tail = scout.unit.chain.plan.cycle.tail
+    return tail is not None and tail.endless
 
 
 def _stratified(scouts: Sequence[Runner], findings: Sequence[Findings]) -> Design:

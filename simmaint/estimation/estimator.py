@@ -54,7 +54,7 @@ class Estimator:
     def sharpen(self, factor: int) -> None:
         """Do the same cycles again, with a control from a survey that is so many times finer."""
         self.detail *= factor
-        self._restart(surveyed(self.scout, "control", detail=self.detail), self.sampler.size)
+        self._restart(surveyed(self.scout, "control", cycles=True, detail=self.detail), self.sampler.size)
 
     @property
     def periods(self) -> int:

@@ -42,16 +42,19 @@ class Findings:
     improvable: bool = False  # whether a finer survey would lessen the variance
 
 
-def surveyed(scout: Runner, reduction: str | None, span: Span | None = None, detail: int = 1) -> Findings:
+def surveyed(
+    scout: Runner, reduction: str | None, span: Span | None = None, cycles: bool = False, detail: int = 1
+) -> Findings:
     """From a survey of every place, or from bounds if the chain is too large for one."""
     looking_ahead = scout.discount if span is None else 1 - 1 / (sum(span) + 1)
     survey = Survey.of(scout, looking_ahead, 0 if reduction == "exact" else detail)
     if survey is None:
         return bounded(scout, reduction, span)
+    cycles = cycles and len(scout.unit.chain.structure.anchors) == 1
     values = survey.values if reduction in ("control", "exact") else None
-    tally, plain = controlled(scout, values) if reduction else scout.tally, survey.events(scout.tally)
+    tally = controlled(scout, values) if reduction else scout.tally
+    events, beyond = survey.events(tally, cycles)
     control = 0.0 if values is None else float(survey.shares @ np.abs(values).sum(axis=1))
-    events, beyond = survey.events(tally) if reduction else plain, survey.far_events()
     return Findings(
         tally=tally,
         reduction=reduction,
@@ -61,8 +64,8 @@ def surveyed(scout: Runner, reduction: str | None, span: Span | None = None, det
         periods=survey.periods,
         surveyed=True,
         home=survey.home,
-        times=survey.times if span is None and len(scout.unit.chain.structure.anchors) == 1 else (math.inf, 0.0),
-        plain_variance=plain.variance + beyond.variance,
+        times=survey.times if cycles else (math.inf, 0.0),
+        plain_variance=sum(part.variance for part in survey.events(scout.tally)) if reduction else math.nan,
         start_up_bias=0.0 if span is None else survey.start_up_bias(*span),
         window_holds=survey.window_holds(),
         improvable=reduction == "control" and events.variance > beyond.variance,
@@ -88,7 +91,11 @@ def events_of_a_run(scout: Runner, horizon: int) -> Events:
     survey = Survey.of(scout, fading)
     if survey and (events := survey.events_within(horizon)):
         return events
-    events = survey.events(scout.tally) + survey.far_events() if survey else bounded(scout, span=(0, horizon)).events
+    if survey:
+        within, beyond = survey.events(scout.tally)
+        events = within + beyond
+    else:
+        events = bounded(scout, span=(0, horizon)).events
     return Events(events.rate * annuity(scout.discount, horizon), events.effect)
 
 

@@ -38,7 +38,9 @@ class Frequencies:
             _Rows(steps.wear_starts, steps.wear_chances, rows, np.append(chain.wear.states, 0)[rows], least),
             _Rows(steps.branch_starts, steps.branch_chances, arrivals, arrivals, least),
         ]
-        self.draws = sum(int(half.counts.sum()) for half in self._halves)  # at a detail of 1
+
+    def periods(self, detail: int) -> int:
+        return sum(int(half.counts(detail).sum()) for half in self._halves)
 
     def draw(self, streams: Streams, replication: int, detail: int) -> Weights:
         wear, repairs = self._halves
@@ -55,13 +57,17 @@ class _Rows:
     def __init__(self, starts: Ints, chances: Floats, rows: Ints, states: Ints, least: int) -> None:
         self._starts, self._chances, self._rows, self._states = starts, chances, rows, states
         self._widths = np.diff(starts)
-        self.counts = np.where(self._widths[rows] > 1, np.maximum(_PER_OUTCOME * self._widths[rows], least), 1)
+        self._counts = np.where(self._widths[rows] > 1, np.maximum(_PER_OUTCOME * self._widths[rows], least), 0)
+
+    def counts(self, detail: int) -> Ints:
+        """They are odd, or the strata would fit round chances such as one half and show no noise at all."""
+        return self._counts * detail | 1
 
     def draw(self, key: int, detail: int) -> Floats:
         if not len(self._rows):
             return self._chances
         keys = outputs(np.uint64(key), self._states)
-        return draw_rows(self._starts, self._chances, self._rows, keys, self.counts * detail)
+        return draw_rows(self._starts, self._chances, self._rows, keys, self.counts(detail))
 
     def normalized(self, weights: Floats) -> Floats:
         """Rows that were not drawn from, as they offer no choice or cannot be reached, keep their chances."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from simmaint import progress
 from simmaint.model.arrays import Floats, Ints
-from simmaint.model.criteria import annuity
 from simmaint.simulation.runner import Runner, Watch
 from simmaint.simulation.streams import draws
 from simmaint.simulation.work import Runs
@@ -267,19 +266,9 @@ class Regenerative(Paths):
 
     @property
     def exposure(self) -> float:
-        return self._count * self._exposure(max(self._sums[0, :, 2].sum() / self._count, self.renewal.time))
+        return max(self._sums[0, :, 2].sum(), self._count * self.renewal.time)
 
     @property
     def leverage(self) -> float:
         """Cycles that missed a long stay are too short, and each of their periods weighs the more."""
-        seen = self._count * self._exposure(self._sums[0, :, 2].sum() / self._count)
-        return 1 / (seen * (1 - self.runner.discount or 1))
-
-    def _exposure(self, time: float) -> float:
-        return cycle_exposure(time, self._sums[1:, :, 2].sum() / self._count, self.runner.discount)
-
-
-def cycle_exposure(time: float, passage: float, discount: float) -> float:
-    """The discounted periods that one cycle and one passage stand for, whichever of the two is scarcer."""
-    share_after = max(1 - (1 - discount) * passage, 1e-12)
-    return min(time / share_after, annuity(discount, np.inf))
+        return 1 / (self._sums[0, :, 2].sum() * (1 - self.runner.discount or 1))

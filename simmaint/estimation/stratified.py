@@ -34,7 +34,7 @@ class Stratified(Sampler):
         self._parts, self._split = np.zeros((2, GROUPS)), False
 
     def work(self, size: int) -> float:
-        return GROUPS * size * self._frequencies.draws
+        return GROUPS * self._frequencies.periods(size)
 
     def grow(self, size: int) -> None:
         wear, repairs, costs = np.zeros(1), np.zeros(1), []

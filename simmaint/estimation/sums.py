@@ -10,6 +10,7 @@ from simmaint.model.arrays import Flags, Floats, Sparse
 from simmaint.simulation.steps import Moves
 
 _MOST_OPERATIONS = 2**30
+_MOST_SWEEPS = 10_000
 _FORGOTTEN = 1e-14
 
 
@@ -33,7 +34,7 @@ class Sweeps:
         matrix = sparse.csr_array(tuple(moves), shape=(count, count))
         matrix = discount * (matrix + sparse.csr_array((np.ones(len(idle)), (idle, 0 * idle + last)), matrix.shape))
         values = np.random.default_rng(0).random(count)
-        for sweeps in range(_MOST_OPERATIONS // 4 // matrix.nnz):
+        for sweeps in range(min(_MOST_OPERATIONS // 4 // matrix.nnz, _MOST_SWEEPS)):
             values = (values + matrix @ values) / 2
             values -= values[last]
             if np.ptp(values) < _FORGOTTEN:

@@ -50,7 +50,7 @@ class Survey:
         steps, periods = chain.steps, 0
         if detail:
             frequencies = Frequencies(chain)
-            steps, periods = frequencies.steps(frequencies.draw(runner.streams, 0, detail)), frequencies.draws * detail
+            steps, periods = frequencies.steps(frequencies.draw(runner.streams, 0, detail)), frequencies.periods(detail)
         moves = steps.moves(reached)
         sums = sums_over(moves, reached, discount, anchor)
         if sums and (home := often_visited(sums.shares(_in(chain, anchor)))) != anchor:
@@ -100,20 +100,32 @@ class Survey:
     def _lead(self) -> float:
         return self.chain.lead(self.discount)
 
-    def events(self, tally: Tally) -> Events:
-        """The moves of the real chain, with their effect on this tally: the runner's own, or one with less variance."""
+    def events(self, tally: Tally, cycles: bool = False) -> tuple[Events, Events]:
+        """The real chain's moves with their effect on a tally, and the repairs beyond a window with theirs.
+
+        The tally is the runner's own, or one with less variance. The rates are by the period of runs, or of cycles.
+        """
         chain, discount = self.chain, self.runner.discount
         if tally is self.runner.tally:
             worth = tally.after.sum(axis=1) + self.discount * self.values.sum(axis=1)[chain.place]
         else:  # the noise that is left is in what the control missed, which is the value of its residual
             residual = tally.by_arrival(discount)[chain.node_of].sum(axis=1, keepdims=True) / discount
             worth = self.discount * self.sums.relative(residual)[chain.place, 0]
-        shares, scale = self.shares.copy(), np.ones(len(self.shares))
-        shares[self._origin] *= self._lead
-        scale[self._origin] /= self._lead
-        census = Census(chain.steps)
-        census.add(shares, worth, scale)
-        return census.events()
+        census, beyond = Census(chain.steps), Events.of([], [])
+        for shares, weight in self._legs(cycles):
+            opening = np.where(_in(chain, self._origin), self._lead, 1.0)  # the move from the origin is not discounted
+            beyond = self._far_events(beyond, census.add(shares * opening, worth, weight / opening), weight)
+        return census.events(), beyond
+
+    def _legs(self, cycles: bool) -> list[tuple[Floats, float]]:
+        """The time that paths spend in each place, and the weight of that time in the estimate."""
+        if not cycles or not self.times[1]:
+            return [(self.shares, 1.0)]
+        time, fading = self.times[0], 1 - self.discount
+        from_home = self.sums.shares(_in(self.chain, self.home))
+        after = self.shares[self.home] * time  # the weight of all that follows the first passage
+        before = (self.shares - after * from_home).clip(0)
+        return [(from_home, after), (before / (fading * time), fading * time)]
 
     def events_within(self, horizon: int) -> Events | None:
         """The same for the plain total of one run, with rates by the run. None if the horizon is too long for that."""
@@ -132,21 +144,15 @@ class Survey:
         for worth, weight in zip(worths[::-1][first:], weights[first:], strict=True):
             flow = census.add(shares, worth, np.full(count, weight))
             shares, flows = np.bincount(chain.place, flow, count).astype(float), flows + weight * flow
-        return census.events() + self.far_events(flows)
+        return self._far_events(census.events(), flows, 1.0)
 
-    @cached_property
-    def _flow(self) -> Floats:
-        """The rate of moves into each node."""
-        return Census(self.chain.steps).add(self.shares, np.zeros(len(self.chain.place)), self.shares)
-
-    def far_events(self, flow: Floats | None = None) -> Events:
-        """The spread of repair costs beyond a window about their mean, at this flow into the nodes or the usual."""
-        unit, events, tail = self.runner.unit, Events.of([], []), self.chain.plan.cycle.tail
-        for node, costs in unit.far_costs.items():
-            if tail and costs is not None:
-                excess = (costs - unit.chain.repair[node]) * self.runner.tally.far_weight
-                rate = (self._flow if flow is None else flow)[node]
-                events += Events.of(rate * tail.weights, np.where(np.ptp(costs) > 0, excess, 0))
+    def _far_events(self, events: Events, flow: Floats, weight: float) -> Events:
+        """The events, and with them the spread of repair costs beyond a window, at this flow into the nodes."""
+        tail = self.chain.plan.cycle.tail
+        for node, costs in self.runner.unit.far_costs.items():
+            if tail and costs is not None and np.ptp(costs) > 0:
+                excess = (costs - self.chain.repair[node]) * self.runner.tally.far_weight
+                events += Events.of(flow[node] * tail.weights, weight * excess)
         return events
 
     def window_holds(self) -> bool:
@@ -154,7 +160,8 @@ class Survey:
         unit = self.runner.unit
         if not unit.far_costs:
             return True
-        flow, size = self._flow, np.abs(self.runner.tally.by_arrival(self.runner.discount)).sum(axis=1)
+        flow = Census(self.chain.steps).add(self.shares, np.zeros(len(self.chain.place)), self.shares)
+        size = np.abs(self.runner.tally.by_arrival(self.runner.discount)).sum(axis=1)
         felt = flow * (size + flow @ size) > _NEGLIGIBLE_SHARE * (flow @ size)
         return not any(felt[node] and not unit.lumps_exactly(node) for node in unit.far_costs)
 

@@ -117,6 +117,16 @@ def test_a_long_run_shows_progress_and_ctrl_c_ends_it():
             child.kill()
 
 
+def test_hours_of_work_are_announced_with_no_terminal():
+    command = [sys.executable, "-m", "simmaint", "simulate", "bus", "--horizon=1e15"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+        try:
+            assert select.select([child.stderr], [], [], 120)[0]
+            assert child.stderr.readline().startswith("Note: this will simulate about")
+        finally:
+            child.kill()
+
+
 def test_help_imports_nothing_slow():
     shown = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "simmaint", "--help"], capture_output=True, text=True

@@ -79,7 +79,10 @@ def test_both_engines_give_the_same_paths_and_the_log_adds_up_to_the_samples(see
     ("criterion", "keywords"),
     [
         (NINE, {"replications": 50}),
-        (sm.Discounted(0.9999), {"max_periods": 20_000}),
+        (sm.Discounted(0.9999), {"max_periods": 20_000, "variance_reduction": None}),
+        (sm.Discounted(0.5), {"max_periods": 20_000, "method": "regenerative", "start": 1}),
+        (NINE, {}),
+        (AVERAGE, {"method": "stratified"}),
         (AVERAGE, {"max_periods": 20_000, "variance_reduction": "control"}),
         (AVERAGE, {"replications": 40, "horizon": 100}),
         (AVERAGE, {"replications": 1, "horizon": 5000}),
@@ -96,7 +99,12 @@ def test_both_engines_give_identical_estimates(case, criterion, keywords):
 @pytest.mark.parametrize("last", [50, None])
 @pytest.mark.parametrize(
     ("criterion", "keywords"),
-    [(NINE, {"replications": 10_001}), (AVERAGE, {}), (AVERAGE, {"replications": 33, "horizon": 50_000})],
+    [
+        (NINE, {"replications": 10_001}),
+        (AVERAGE, {"precision": 1e-3}),
+        (AVERAGE, {"variance_reduction": None}),
+        (AVERAGE, {"replications": 33, "horizon": 50_000}),
+    ],
 )
 def test_results_do_not_depend_on_the_workers(criterion, keywords, last):
     model = sm.examples.bruns("a3", N=last)

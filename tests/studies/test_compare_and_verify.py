@@ -12,14 +12,20 @@ NINE, A3 = sm.Discounted(0.9), sm.examples.bruns("a3")
 threshold = sm.Policy.threshold
 
 
-def test_the_bus_comparison_has_the_recomputed_costs_and_sharp_gaps():
-    result = sm.compare(models.bus(), {"55": threshold(55), "40": threshold(40)}, AVERAGE, rng=1)
+@pytest.mark.parametrize("reduction", ["auto", None])
+def test_the_bus_comparison_has_the_recomputed_costs_and_sharp_gaps(reduction):
+    policies = {"55": threshold(55), "40": threshold(40)}
+    result = sm.compare(models.bus(), policies, AVERAGE, variance_reduction=reduction, rng=1)
     table = result.table
     assert table["exact"].to_dict() == pytest.approx({"optimal": 0.16818233, "55": 0.17558276, "40": 0.20099907})
     assert (abs(table["mean"] - table["exact"]) < 4 * table["std_error"]).all()
     assert (abs(table["gap"] - table["exact_gap"]) <= table["gap_high"] - table["gap_low"]).all()
-    assert table.loc["55", "gap_high"] - table.loc["55", "gap_low"] < table.loc["55", "high"] - table.loc["55", "low"]
     assert (result.agrees, result.current) == (True, "55")
+
+
+def test_common_random_numbers_make_a_plain_gap_sharper_than_the_cost():
+    row = sm.compare(models.bus(), {"55": threshold(55)}, AVERAGE, variance_reduction=None, rng=1).table.loc["55"]
+    assert row.gap_high - row.gap_low < row.high - row.low
 
 
 def test_the_flag_fires_when_the_simulated_model_is_changed():
@@ -113,7 +119,7 @@ def test_verification_handles_labels_other_targets_and_no_last_state():
 
 
 def test_selection_drops_clear_losers_early_and_keeps_true_ties():
-    selection = sm.select_best(A3, {str(k): threshold(k) for k in (5, 31, 32)}, NINE, rng=1)
+    selection = sm.select_best(A3, {str(k): threshold(k) for k in (5, 31, 32)}, NINE, variance_reduction=None, rng=1)
     assert selection.candidates == ("32",)
     assert selection.table.loc["5", "periods"] < selection.table.loc["31", "periods"] / 20
     twins = sm.select_best(

@@ -43,11 +43,12 @@ def assert_agrees(model, policy, criterion, **keywords):
         (sm.Model(sm.Increments(stats.zipf(1.6)), 1, lambda found, target: (found - target) ** 0.2), threshold(3)),
     ],
 )
-def test_each_kind_of_policy_and_action_agrees_with_its_exact_cost(model, policy, criterion):
-    assert_agrees(model, policy, criterion)
+@pytest.mark.parametrize("reduction", ["auto", None])
+def test_each_kind_of_policy_and_action_agrees_with_its_exact_cost(model, policy, criterion, reduction):
+    assert_agrees(model, policy, criterion, variance_reduction=reduction)
 
 
-@pytest.mark.parametrize("reduction", [None, "conditional", "control", "exact"])
+@pytest.mark.parametrize("reduction", ["auto", None, "conditional", "control", "exact"])
 @pytest.mark.parametrize("criterion", [NINE, sm.Discounted(0.999), AVERAGE])
 @pytest.mark.parametrize("seed", range(8))
 def test_random_models_agree_with_the_full_chain(seed, criterion, reduction):
@@ -76,11 +77,42 @@ def test_what_is_given_is_used_as_given():
     assert estimate.samples.std(ddof=1) / np.sqrt(40) == pytest.approx(estimate.std_error)
 
 
+@pytest.mark.parametrize(
+    ("keywords", "reduction"),
+    [
+        ({}, "control"),
+        ({"precision": 1e-3, "max_periods": 1e8}, "control"),
+        ({"variance_reduction": None}, None),
+        ({"variance_reduction": "none"}, None),
+        ({"replications": 500}, None),
+        ({"horizon": 300}, None),
+        ({"method": "regenerative"}, None),
+    ],
+)
+def test_the_default_is_the_best_estimator_until_the_runs_are_laid_out(keywords, reduction):
+    estimate = sm.simulate(A3, threshold(32), NINE, rng=1, **keywords)
+    assert estimate.variance_reduction == reduction
+    assert ("control variates" in str(estimate)) == bool(reduction)
+
+
+def test_a_report_repeats_a_call_for_the_plain_estimator():
+    assert "variance_reduction=None" in sm.compare(m(), [], NINE, variance_reduction=None, rng=1).about.command
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"horizon": 1e15}, {"replications": 1e13}, {"precision": 1e-7, "max_periods": 1e15}]
+)
+def test_long_work_is_announced_before_it_starts(keywords):
+    with pytest.raises(sm.SimmaintWarning, match="take roughly .* (days|years)"):  # the tests' warnings are errors
+        sm.simulate(A3, threshold(32), NINE, variance_reduction=None, rng=1, **keywords)
+
+
 def test_the_method_suits_the_problem_and_is_named():
     assert assert_agrees(A3, threshold(25), AVERAGE).method == "regenerative"
     assert assert_agrees(A3, threshold(25), AVERAGE, replications=1).method == "batch_means"
-    several = assert_agrees(models.two_fates(), sm.Policy.never(), AVERAGE, precision=0.03)
+    several = assert_agrees(models.two_fates(), sm.Policy.never(), AVERAGE, precision=0.03, variance_reduction=None)
     assert (several.method, several.warmup > 0) == ("replications", True)
+    assert assert_agrees(models.two_fates(), sm.Policy.never(), AVERAGE).method == "stratified"
 
 
 def test_a_discount_near_one_costs_about_as_much_as_the_average():
@@ -89,12 +121,12 @@ def test_a_discount_near_one_costs_about_as_much_as_the_average():
 
 
 def test_a_run_reaches_its_precision_or_says_that_the_cap_ended_it():
-    relative = sm.simulate(A3, threshold(32), NINE, precision=0.003, rng=1)
-    absolute = sm.simulate(A3, threshold(25), AVERAGE, absolute_precision=0.3, rng=1)
+    relative = sm.simulate(A3, threshold(32), NINE, precision=0.003, variance_reduction=None, rng=1)
+    absolute = sm.simulate(A3, threshold(25), AVERAGE, absolute_precision=0.3, variance_reduction=None, rng=1)
     assert 0.002 < (relative.high - relative.low) / 2 / relative.mean <= 0.003
     assert 0.2 < (absolute.high - absolute.low) / 2 <= 0.3
     with pytest.warns(sm.SimmaintWarning, match="cap of 1,000,000 periods"):
-        assert sm.simulate(A3, threshold(25), AVERAGE, precision=1e-6, max_periods=1e6, rng=1).periods <= 1e6
+        assert sm.simulate(A3, threshold(25), AVERAGE, precision=1e-8, max_periods=1e6, rng=1).periods <= 1e6
 
 
 @pytest.mark.parametrize("criterion", [NINE, AVERAGE])
@@ -104,7 +136,7 @@ def test_a_free_model_ends_at_zero(criterion):
 
 
 def test_the_tail_is_negligible_or_else_reported_and_covered():
-    automatic = sm.simulate(A3, threshold(32), NINE, rng=1)
+    automatic = sm.simulate(A3, threshold(32), NINE, variance_reduction=None, rng=1)
     assert 0 < automatic.tail_bound < 1e-3 * automatic.std_error
     with pytest.warns(sm.SimmaintWarning, match="cuts off a tail"):
         short = sm.simulate(A3, threshold(32), NINE, horizon=10, replications=5000, rng=1)
@@ -116,7 +148,13 @@ def test_the_tail_is_negligible_or_else_reported_and_covered():
     [
         (models.rare_failure(), threshold(1), NINE, {"replications": 100}, "rarely or never"),
         (models.rare_failure(), threshold(1), AVERAGE, {"replications": 30, "horizon": 100}, "rarely or never"),
-        (models.rare_failure(), threshold(1), AVERAGE, {"max_periods": 1e5}, "rarely or never"),
+        (
+            models.rare_failure(),
+            threshold(1),
+            AVERAGE,
+            {"max_periods": 1e5, "variance_reduction": None},
+            "rarely or never",
+        ),
         (
             sm.Model([[1 - 1e-7, 1e-7], [0, 1]], [0, 1], 9),
             sm.Policy.never(),
@@ -173,6 +211,7 @@ def test_control_variates_need_a_tenth_of_the_work(criterion, first):
         ({"confidence": 95}, "confidence: got 95"),
         ({"rng": -1}, "rng: got -1"),
         ({"warmup": 10}, "for average cost"),
+        ({"method": "stratified", "horizon": 9}, "'stratified' takes no horizon"),
         ({"start": 99}, "unknown state 99"),
         ({"replications": 1000, "horizon": 1000, "max_periods": 1000}, "the runs need 1,000,000"),
     ],
