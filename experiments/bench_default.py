@@ -103,7 +103,7 @@ if __name__ == "__main__":
         "Speed of the default call",
         f"{hardware()}; one core is used. Each model runs under its optimal policy, against QuantEcon's simulator with "
         "a plain mean. Figures are medians of ratios taken in turn, after warming up both sides. simmaint's times are "
-        f"for whole calls, with their set-up and pilots. QuantEcon's time to the precision is that of {PEER_PERIODS:.0e} "
-        "periods, scaled by the square of their half-width over the target.",
+        "for whole calls, with their set-up and pilots. QuantEcon's time to the precision is that of "
+        f"{PEER_PERIODS:.0e} periods, scaled by the square of their half-width over the target.",
         pd.DataFrame(table, columns=["work", "measure", "figure", "target", "verdict"]),
     )

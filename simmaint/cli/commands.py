@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option, Typer, echo
 
 import simmaint as sm
 from simmaint.cli import options as opt
-from simmaint.cli.session import session
+from simmaint.cli.session import Outputs, check_folders, given, session
 from simmaint.errors import ModelError, unknown
 
 app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -38,11 +38,12 @@ def solve(
     csv: opt.Csv = None,
 ) -> None:
     """Find the optimal policy and its exact cost."""
-    with session(locals()) as run:
-        loaded, how = run.load(), run.arguments["method"].replace("-", "_")
+    with session(Outputs(json, report, csv)) as run:
+        loaded = run.load(study, set_)
         if conditions:
             run.deliver(sm.check_conditions(loaded.model, loaded.criterion))
         else:
+            how: Any = method.replace("-", "_")  # solve checks it
             run.deliver(sm.solve(loaded.model, loaded.criterion, method=how, bang_bang=bang_bang))
 
 
@@ -69,15 +70,29 @@ def simulate(
     csv: opt.Csv = None,
 ) -> None:
     """Estimate one policy's cost, with an interval."""
-    with session(locals()) as run:
-        loaded = run.load()
+    with session(Outputs(json, report, csv)) as run:
+        loaded = run.load(study, set_)
         if policy not in ("optimal", *loaded.policies):
             raise unknown("--policy", "policy", policy, ["optimal", *loaded.policies])
         if threshold is not None and policy != "optimal":
             raise ModelError("--threshold: was given with --policy; give one of them")
         chosen = loaded.policies.get(policy) if threshold is None else sm.Policy.threshold(threshold)
         chosen = chosen or sm.solve(loaded.model, loaded.criterion).policy
-        run.deliver(sm.simulate(loaded.model, chosen, loaded.criterion, **run.keywords()))
+        keywords = loaded.simulation | given(
+            start=start,
+            replications=replications,
+            horizon=horizon,
+            warmup=warmup,
+            precision=precision,
+            max_periods=max_periods,
+            confidence=confidence,
+            variance_reduction=variance_reduction,
+            engine=engine,
+            workers=workers,
+            executor=run.cluster(scheduler),
+            rng=seed,
+        )
+        run.deliver(sm.simulate(loaded.model, chosen, loaded.criterion, **keywords), seed)
 
 
 @app.command()
@@ -102,10 +117,25 @@ def compare(
     csv: opt.Csv = None,
 ) -> None:
     """Hold the study's policies against the optimum."""
-    with session(locals()) as run:
-        loaded = run.load()
-        keywords: dict[str, Any] = run.keywords() | {"current": loaded.current, "simultaneous": simultaneous}
-        run.deliver(sm.compare(loaded.model, loaded.policies, loaded.criterion, **keywords))
+    with session(Outputs(json, report, csv)) as run:
+        loaded = run.load(study, set_)
+        keywords = loaded.simulation | given(
+            current=loaded.current,
+            simultaneous=simultaneous,
+            start=start,
+            replications=replications,
+            horizon=horizon,
+            warmup=warmup,
+            precision=precision,
+            max_periods=max_periods,
+            confidence=confidence,
+            variance_reduction=variance_reduction,
+            engine=engine,
+            workers=workers,
+            executor=run.cluster(scheduler),
+            rng=seed,
+        )
+        run.deliver(sm.compare(loaded.model, loaded.policies, loaded.criterion, **keywords), seed)
 
 
 @app.command()
@@ -127,11 +157,20 @@ def verify(
     csv: opt.Csv = None,
 ) -> None:
     """Test a threshold by simulation alone."""
-    with session(locals()) as run:
-        loaded = run.load()
-        run.deliver(
-            sm.verify_threshold(loaded.model, loaded.criterion, claimed, to=to, action=action, **run.keywords())
+    with session(Outputs(json, report, csv)) as run:
+        loaded = run.load(study, set_)
+        keywords = loaded.simulation | given(
+            to=to,
+            action=action,
+            start=start,
+            precision=precision,
+            max_periods=max_periods,
+            confidence=confidence,
+            workers=workers,
+            executor=run.cluster(scheduler),
+            rng=seed,
         )
+        run.deliver(sm.verify_threshold(loaded.model, loaded.criterion, claimed, **keywords), seed)
 
 
 @app.command()
@@ -151,13 +190,15 @@ def sweep(
     csv: opt.Csv = None,
 ) -> None:
     """Solve, compare or verify over a grid of parameters."""
-    with session(locals()) as run:
+    with session(Outputs(json, report, csv)) as run:
         from simmaint.sweeps.sweep import run_sweep
 
         grid = {name: opt.numbers("--vary", text) for name, text in opt.assignments("--vary", vary).items()}
-        loaded, keywords = run.load(), run.keywords(from_study=False)
-        where = [keywords.pop(name, None) for name in ("rng", "workers", "executor")]
-        run.deliver(run_sweep(loaded, grid, task, None, None, folder, where[0], where[1], where[2], keywords))
+        loaded = run.load(study, set_)
+        keywords = given(precision=precision, max_periods=max_periods)
+        run.deliver(
+            run_sweep(loaded, grid, task, None, None, folder, seed, workers, run.cluster(scheduler), keywords), seed
+        )
 
 
 @app.command()
@@ -179,11 +220,21 @@ def fleet(
     csv: opt.Csv = None,
 ) -> None:
     """Simulate units that share crews and a budget."""
-    with session(locals()) as run:
-        loaded = run.load()
-        given = {"rules": rule or None, "budgets": budgets and opt.numbers("--budgets", budgets), "periods": periods}
-        keywords = loaded.fleet_options | {name: value for name, value in given.items() if value is not None}
-        run.deliver(sm.simulate_fleet(loaded.fleet, loaded.criterion, **keywords | run.keywords(from_study=False)))
+    with session(Outputs(json, report, csv)) as run:
+        loaded = run.load(study, set_)
+        keywords = loaded.fleet_options | given(
+            rules=rule or None,
+            budgets=opt.numbers("--budgets", budgets) if budgets else None,
+            periods=periods,
+            replications=replications,
+            horizon=horizon,
+            warmup=warmup,
+            confidence=confidence,
+            rng=seed,
+        )
+        if loaded.fleet is None:
+            raise ModelError("fleet: the study has none; add a [fleet] table to it")
+        run.deliver(sm.simulate_fleet(loaded.fleet, loaded.criterion, **keywords), seed)
 
 
 def _column(help: str) -> Any:
@@ -226,17 +277,32 @@ def fit(
     csv: opt.Csv = None,
 ) -> None:
     """Estimate deterioration from records, and write a study file."""
-    with session(locals()) as run:
-        own = ("records", "out", "costs", "seed", "json", "report", "csv")
-        keywords = {name: value for name, value in run.arguments.items() if name not in own and value is not None}
-        keywords |= {name: opt.labels(keywords[name]) for name in ("states", "missing") if name in keywords}
-        keywords |= {"states": keywords["states"][0]} if len(keywords.get("states", ())) == 1 else {}
-        keywords |= {"edges": opt.numbers("--edges", edges)} if edges else {}
+    with session(Outputs(json, report, csv)) as run:
+        check_folders(out)
+        columns = given(
+            unit=unit,
+            time=time,
+            state=state,
+            before=before,
+            after=after,
+            interval=interval,
+            increment=increment,
+            repair=repair,
+        )
+        reading = given(sheet=sheet, cells=cells, encoding=encoding, separator=separator, decimal=decimal)
+        method = given(repair_when=repair_when, period=period, day_first=day_first, form=form, resamples=resamples)
+        if states is not None:
+            labels = opt.labels(states)
+            method["states"] = labels[0] if len(labels) == 1 else labels  # one number is their count
+        if missing is not None:
+            method["missing"] = opt.labels(missing)
+        if edges:
+            method["edges"] = opt.numbers("--edges", edges)
         if out and Path(out).exists():
             raise ModelError(f"--out: {out} exists, and may hold your costs; choose another name")
-        run.study = sm.load(costs) if costs else None
-        fitted = sm.fit(records, rng=seed, **keywords)
-        run.deliver(sm.decide(fitted, run.study.model, run.study.criterion, run.study.policies) if costs else fitted)
+        priced = run.load(costs) if costs else None
+        fitted = sm.fit(records, rng=seed, **columns, **reading, **method)
+        run.deliver(sm.decide(fitted, priced.model, priced.criterion, priced.policies) if priced else fitted, seed)
         target = Path(out or f"{Path(records).stem}-study.toml")
         if out or not costs:
             kept = f"{target} exists and was left as it is; use --out for a new study file."
@@ -249,7 +315,7 @@ def examples(
     file: Annotated[str | None, Argument(metavar="[FILE]", help="NAME.toml by default; - prints it.")] = None,
 ) -> None:
     """List the packaged examples, or copy one out to edit."""
-    with session(locals()):
+    with session(Outputs()):
         import tomllib
 
         from simmaint.results.files import write_text

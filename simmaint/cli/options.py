@@ -1,6 +1,6 @@
 """The arguments that commands share, and how their text is read."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -24,11 +24,6 @@ Engine = Annotated[str | None, Option(metavar="NAME", help="compiled or simpy.")
 Workers = Annotated[int | None, Option(help="Cores to use; all by default.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
-SIMULATION = (
-    *("start", "replications", "horizon", "warmup", "precision", "max_periods"),
-    *("confidence", "variance_reduction", "engine", "workers"),
-)
-
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
     pairs = [text.partition("=") for text in texts or ()]
@@ -38,7 +33,7 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 
-def numbers(option: str, text: str) -> list[Any]:
+def numbers(option: str, text: str) -> list[float]:
     """Numbers between commas, or FIRST:LAST:COUNT for evenly spaced ones."""
     try:
         values = [float(part) for part in text.split(":" if ":" in text else ",")]
@@ -52,7 +47,7 @@ def numbers(option: str, text: str) -> list[Any]:
     return [int(value) if value.is_integer() else value for value in values]
 
 
-def labels(text: str) -> list[Any]:
+def labels(text: str) -> list[str | float]:
     """Names between commas, of which whole numbers are numbers."""
     from simmaint.tables.cells import label
 

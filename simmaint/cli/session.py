@@ -5,45 +5,66 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from simmaint import progress
-from simmaint.cli.options import SIMULATION, assignments
+from simmaint.cli.options import assignments
 from simmaint.errors import ModelError, collecting
+
+if TYPE_CHECKING:  # these are slow to import, and --help needs none of them
+    from distributed import Client
+    from rich.progress import Progress, TaskID
+
+    from simmaint.results.base import Result
+    from simmaint.studyfile.study import Study
 
 _PATIENCE = 0.5  # seconds before a progress bar is worth showing
 
 
+@dataclass(frozen=True)
+class Outputs:
+    """What is to become of a command's result, besides being printed."""
+
+    json: bool = False
+    report: str | None = None
+    csv: str | None = None
+
+
+def check_folders(*paths: str | None) -> None:
+    """A missing folder is better named before the work than after."""
+    for path in filter(None, paths):
+        if not Path(path).expanduser().resolve().parent.is_dir():
+            raise ModelError(f"{path}: cannot be written; its folder does not exist")
+
+
+def given(**options: object) -> dict[str, Any]:
+    """The options that were on the command line."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
 class Session:
-    """One command's arguments, by name."""
-
-    def __init__(self, arguments: dict[str, Any], stack: ExitStack) -> None:
-        self.arguments, self._stack, self._bar = arguments, stack, stack.enter_context(ExitStack())
+    def __init__(self, outputs: Outputs, stack: ExitStack) -> None:
+        check_folders(outputs.report, outputs.csv)
+        self._outputs = outputs
+        self._stack = stack
+        self._bar_stack = stack.enter_context(ExitStack())
         self._began = time.monotonic()
-        self._update: Any = None
-        self.study: Any = None
-        for path in filter(None, map(arguments.get, ("report", "csv", "out"))):
-            if not Path(path).expanduser().resolve().parent.is_dir():  # better said before the work than after
-                raise ModelError(f"{path}: cannot be written; its folder does not exist")
+        self._bar: tuple[Progress, TaskID] | None = None
+        self._study: Study | None = None
 
-    def load(self) -> Any:
+    def load(self, name: str, overrides: list[str] | None = None) -> "Study":
         from simmaint.studyfile.study import load
 
-        self.study = load(self.arguments["study"], **assignments("--set", self.arguments["set_"]))
-        return self.study
+        self._study = load(name, **assignments("--set", overrides))
+        return self._study
 
-    def keywords(self, from_study: bool = True) -> dict[str, Any]:
-        """The study's simulation settings, then those of the command line."""
-        given = {name: self.arguments[name] for name in SIMULATION if self.arguments.get(name) is not None}
-        cluster = {"executor": self.cluster()} if self.arguments.get("scheduler") else {}
-        return (self.study.simulation if from_study else {}) | given | cluster | {"rng": self.arguments["seed"]}
-
-    def cluster(self) -> Any:
-        address = self.arguments["scheduler"]
+    def cluster(self, address: str | None) -> "Client | None":
+        if not address:
+            return None
         try:
             from distributed import Client
 
@@ -54,48 +75,47 @@ class Session:
             raise ModelError(f"--scheduler: no Dask scheduler answers at {address!r} ({error})") from None
 
     def show_progress(self, share: float) -> None:
-        if self._update is None and time.monotonic() - self._began > _PATIENCE and sys.stderr.isatty():
+        if self._bar is None and time.monotonic() - self._began > _PATIENCE and sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import Progress
 
-            bar = self._bar.enter_context(Progress(console=Console(stderr=True), transient=True))
-            self._update = bar, bar.add_task("Working", total=1.0)
-        if self._update:
-            self._update[0].update(self._update[1], completed=min(share, 0.999))
+            bar = self._bar_stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+            self._bar = bar, bar.add_task("Working", total=1.0)
+        if self._bar:
+            bar, task = self._bar
+            bar.update(task, completed=min(share, 0.999))
 
-    def deliver(self, result: Any) -> None:
-        """Print first, so that a file that cannot be written loses nothing."""
-        from simmaint.results.reportable import About, Reportable
+    def deliver(self, result: "Result", seed: int | None = None) -> None:
+        """Print first, so that a file that cannot be written loses nothing. `seed` is the one that was given."""
+        from simmaint.results.reportable import About, described
 
-        about = getattr(result, "about", About()).updated(self.study.about if self.study else About())
+        about = getattr(result, "about", About()).updated(self._study.about if self._study else About())
         words = ["simmaint", *sys.argv[1:]]
-        words += (
-            ["--seed", str(result.seed)] if self.arguments.get("seed", 0) is None and hasattr(result, "seed") else []
-        )
+        if seed is None and hasattr(result, "seed"):
+            words += ["--seed", str(result.seed)]
         about = replace(about, command=shlex.join(words))
-        described: Any = result
-        result = replace(described, about=about) if isinstance(result, Reportable) else result
-        self._bar.close()
-        if self.arguments["json"]:
+        result = described(result, about)
+        self._bar_stack.close()
+        if self._outputs.json:
             typer.echo(result.to_json())
         else:
             from simmaint.reports.terminal import show
 
             show(result, about.title)
-        if path := self.arguments.get("csv"):
+        if path := self._outputs.csv:
             self.tell(f"Table: {result.to_csv(path)}")
-        if path := self.arguments["report"]:
+        if path := self._outputs.report:
             from simmaint.reports.page import render
             from simmaint.results.files import write_text
 
             self.tell(f"Report: {write_text(path, render(result, about))}")
 
     def tell(self, message: str) -> None:
-        typer.echo(message, err=self.arguments.get("json", False))
+        typer.echo(message, err=self._outputs.json)
 
 
 @contextmanager
-def session(arguments: dict[str, Any]) -> Iterator[Session]:
+def session(outputs: Outputs) -> Iterator[Session]:
     """Bad input ends in one message and status 2; Ctrl-C in status 130."""
     from simmaint.results.base import printable
 
@@ -103,7 +123,7 @@ def session(arguments: dict[str, Any]) -> Iterator[Session]:
     with collecting() as doubts:
         try:
             with ExitStack() as stack:
-                current = Session(dict(arguments), stack)
+                current = Session(outputs, stack)
                 stack.enter_context(progress.watched(current.show_progress))
                 stack.enter_context(progress.listened(lambda notice: typer.echo(f"Note: {notice}", err=True)))
                 yield current

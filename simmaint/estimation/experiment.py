@@ -10,7 +10,7 @@ from simmaint.errors import ModelError
 from simmaint.estimation.design import LEAST_PERIODS, Brief, Design, choose
 from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.settings import Settings
-from simmaint.model.model import Model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.policy import Policy
 from simmaint.simulation import compiled_engine
 from simmaint.simulation.beyond import Unfollowed, Unit, with_units
@@ -188,7 +188,7 @@ def conduct(
                 break
         return result
 
-    start = model._start(settings.start)
+    start = arrays_of(model).start(settings.start)
     with settings.pool() as pool:
         while True:
             try:

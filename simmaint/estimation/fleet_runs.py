@@ -15,6 +15,7 @@ from simmaint.estimation.unseen import TOLERATED
 from simmaint.model.arrays import check_entries
 from simmaint.model.criteria import annuity
 from simmaint.model.fleet import Fleet, Units
+from simmaint.model.model import arrays_of
 from simmaint.model.policy import Policy
 from simmaint.simulation.beyond import Unit
 from simmaint.simulation.chain import Chain, Tally, Wear
@@ -83,7 +84,7 @@ class FleetRuns:
         discount, streams = design.discount, Streams.of(design.settings.seed)
         ends = stretch_ends(design.horizon)
         weights = discount ** np.arange(design.horizon) / (design.horizon if discount == 1 else 1)
-        repair_weight = fleet.groups[0].model._cycle.repair_weight(discount)
+        repair_weight = arrays_of(fleet.groups[0].model).cycle.repair_weight(discount)
         stretches, histories, censuses = [], [], []
         for replication in range(design.replications):
             depot = Depot(fleet, requests, rule, streams, replication).run(design.warmup + design.horizon, design.plan)

@@ -17,11 +17,10 @@ from typing import Any
 import numpy as np
 
 from simmaint.model.arrays import Flags, Floats, row_of_entries
-from simmaint.model.costs import cost_at
 from simmaint.model.cycle import Cycle
 from simmaint.model.graph import is_triangular
 from simmaint.model.laws import PowerLaw
-from simmaint.model.model import Model
+from simmaint.model.model import Model, arrays_of
 
 _ROUNDING = 1e-12
 
@@ -198,14 +197,14 @@ class Checker:
         if tail is None:
             return True, "the allowed costs are bounded"
         far = 2.0 ** np.array([20, 40, 80])
-        sizes = np.abs(cost_at("operating_cost", self.model._operating_cost, cycle.states, far))
+        sizes = np.abs(arrays_of(self.model).far_operating_cost(far))
         for choice in [0] if self.model.actions is None else range(1, len(self.model.actions) + 1):
-            sizes += np.abs(self.model._far_cost(far, choice))
+            sizes += np.abs(arrays_of(self.model).far_repair_cost(far, choice))
         if np.isfinite(sizes).all() and sizes[2] <= 1.001 * sizes[1]:
             return True, "the costs level off, as far as state 2^80"
         if not tail.endless and np.isfinite(sizes).all():
             return True, "the steps have light tails and the costs grow polynomially, as far as state 2^80"
-        if np.isinf(cycle.operating[-1]) or isinstance(self.model._deterioration, PowerLaw):
+        if np.isinf(cycle.operating[-1]) or isinstance(arrays_of(self.model).deterioration, PowerLaw):
             return False, "with no repair, expected costs are infinite or grow geometrically"
         return None, "cannot be decided from finitely many states"
 

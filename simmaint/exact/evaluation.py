@@ -13,9 +13,9 @@ from simmaint.exact.problem import Problem, Values
 from simmaint.exact.widening import Answer, settled
 from simmaint.model.arrays import Floats, magnitude
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
-from simmaint.model.model import Model, check_model
-from simmaint.model.plan import Plan, plans
-from simmaint.model.policy import Policy
+from simmaint.model.model import Model, arrays_of
+from simmaint.model.plan import Plan
+from simmaint.model.policy import Policy, plans
 from simmaint.results.base import Result
 from simmaint.results.digits import figure
 
@@ -79,14 +79,14 @@ def evaluate(model: Model, policy: Policy, criterion: Criterion) -> Evaluation:
 
 def evaluate_from(model: Model, policy: Policy, criterion: Criterion, start: int) -> Evaluation:
     """As `evaluate`, and sure to cover the given position when there is no last state."""
-    check_model(model)
+    arrays = arrays_of(model)
     answer = policy_answer(model, policy, discount_of(criterion), start)
     equations, count = answer.detail, len(answer.value)
     cycle = equations.problem.cycle
     return Evaluation(
         rule=equations.plan.in_words(),
         discount=criterion.discount,
-        states=tuple(model._states.named(range(count))),
+        states=tuple(arrays.states.named(range(count))),
         value=answer.value,
         operating=equations.values(repair=False).by_start(cycle)[:count],
         repair=equations.values(operating=False).by_start(cycle)[:count],

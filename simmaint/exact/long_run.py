@@ -7,7 +7,7 @@ import pandas as pd
 
 from simmaint.errors import announce
 from simmaint.exact.evaluation import policy_answer
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.policy import Policy
 from simmaint.model.states import Label
 from simmaint.results.base import Tabular
@@ -61,8 +61,8 @@ def long_run(model: Model, policy: Policy, *, start: Label = None) -> LongRun:
     >>> round(1 / rates["replace"], 1)
     88.6
     """
-    check_model(model)
-    position = model._start(start)
+    arrays = arrays_of(model)
+    position = arrays.start(start)
     answer = policy_answer(model, policy, 1.0, position)
     equations = answer.detail
     plan, cycle = equations.plan, equations.plan.cycle

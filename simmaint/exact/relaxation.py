@@ -14,7 +14,7 @@ from simmaint.exact.program import Program, minimise
 from simmaint.model.arrays import Floats, Sparse, certain
 from simmaint.model.criteria import Criterion, annuity, discount_of
 from simmaint.model.fleet import Fleet, Units
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of, check_model
 from simmaint.model.policy import Policy
 
 
@@ -34,7 +34,7 @@ def lower_bound(fleet: Fleet, discount: float) -> float | None:
 
 def _block(group: Units, fleet: Fleet, discount: float) -> tuple[Floats, Sparse, Floats, Floats]:
     """One group's costs, flow equations, supply, and use of money and crews."""
-    problem = Problem(group.model._cycle, discount)
+    problem = Problem(arrays_of(group.model).cycle, discount)
     program, size = Program.of(problem), problem.cycle.size
     repairs = program.node < size
     money, time = group.demands(program.node[repairs], program.option[repairs])

@@ -17,7 +17,7 @@ from simmaint.exact.widening import Answer, settled
 from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
 from simmaint.model.cycle import Cycle
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.plan import Plan
 from simmaint.model.policy import Policy
 from simmaint.model.wording import rule_in_words, waits_in_words
@@ -134,12 +134,12 @@ def solve(
     >>> print(sm.solve(sm.examples.bruns("a3"), sm.Discounted(0.9)).policy)
     keep up to 31; from 32 replace
     """
-    check_model(model)
+    arrays = arrays_of(model)
     one_of("method", method, ("policy_iteration", "value_iteration", "linear_program"))
     most = whole("max_iterations", max_iterations, 1)
     answer = optimal_answer(model, discount_of(criterion), method, bang_bang, most)
     optimum, count = answer.detail, len(answer.value)
-    plan, states = optimum.plan, model._states
+    plan, states = optimum.plan, arrays.states
     labels = states.labels or range(plan.cycle.size)
     form, first = form_of(plan)
     targets = plan.cycle.repairs.targets(plan.found, plan.choice)[:count].tolist()
@@ -173,7 +173,9 @@ def optimal_answer(
     most: int = MAX_ITERATIONS,
 ) -> Answer[Optimum]:
     """The optimum, on a window that is wide enough."""
-    cycles = (replace(cycle, repairs=cycle.repairs.bang_bang()) if bang_bang else cycle for cycle in model._cycles())
+    cycles = (
+        replace(cycle, repairs=cycle.repairs.bang_bang()) if bang_bang else cycle for cycle in arrays_of(model).cycles()
+    )
     return settled((_optimise(Problem(cycle, discount), method, most) for cycle in cycles), model.states is None)
 
 
@@ -217,7 +219,7 @@ def form_of(plan: Plan) -> tuple[str, int]:
 
 
 def _policy_of(model: Model, plan: Plan) -> Policy:
-    states, count = model._states, _trusted(plan.cycle)
+    states, count = arrays_of(model).states, _trusted(plan.cycle)
     form, first = form_of(plan)
     # With no last state the final entry holds from there on, and a short table fits in a narrow window.
     length = count if plan.cycle.tail is None else int(np.flatnonzero(np.diff(plan.choice[:count])).max(initial=0)) + 2

@@ -12,7 +12,7 @@ from simmaint.errors import ModelError, announce, listing
 from simmaint.exact.conditions import Checker, Condition
 from simmaint.exact.solver import form_of, optimal_answer, solve
 from simmaint.model.criteria import Average, Criterion, Discounted, discount_of
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.states import Label
 from simmaint.results.base import Result
 
@@ -76,10 +76,10 @@ def check_conditions(model: Model, criterion: Criterion) -> Conditions:
     >>> report["4"].holds, report.guarantees["bang-bang threshold"]
     (True, 'Theorem 7')
     """
-    check_model(model)
-    discount, cycle = discount_of(criterion), model._cycle
+    arrays = arrays_of(model)
+    discount, cycle = discount_of(criterion), arrays.cycle
     with suppress(ModelError):
-        cycle = next(model._cycles(_CHECKED_STATES))
+        cycle = next(arrays.cycles(_CHECKED_STATES))
     checker = Checker(model, cycle, discount)
     conditions = checker.all()
     solution = solve(model, criterion)
@@ -119,7 +119,7 @@ def optimal_thresholds(model: Model, criterion: Criterion) -> tuple[Label, Label
     >>> sm.optimal_thresholds(sm.examples.bruns("a3"), sm.Average())
     (25, 25)
     """
-    check_model(model)
+    arrays = arrays_of(model)
     answer = optimal_answer(model, discount_of(criterion), bang_bang=True)
     optimum = answer.detail
     repairs = optimum.problem.cycle.repairs
@@ -129,7 +129,7 @@ def optimal_thresholds(model: Model, criterion: Criterion) -> tuple[Label, Label
     ends = []
     for choice in (replace(options, extent=-options.extent).smallest(1e-10), options.smallest(1e-10)):
         repaired = np.flatnonzero(choice[1:] != repairs.keep[1:]) + 1
-        ends.append(model._states.label(repaired[0]) if repaired.size else float("inf"))
+        ends.append(arrays.states.label(repaired[0]) if repaired.size else float("inf"))
     announce(answer.doubts)
     return ends[0], ends[1]
 
@@ -145,8 +145,8 @@ def cost_bounds(model: Model) -> tuple[float, float]:
     >>> [round(bound, 1) for bound in sm.cost_bounds(sm.examples.bruns("a3"))]
     [13.8, 517.6]
     """
-    check_model(model)
-    cycle = model._cycle
+    arrays = arrays_of(model)
+    cycle = arrays.cycle
     checker = Checker(model, cycle, 1.0)
     if checker.misfit:
         raise ModelError(f"cost_bounds: {checker.misfit}; Lemma 5 is about the paper's model")

@@ -19,7 +19,7 @@ from simmaint.exact.widening import Answer, settled
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import Criterion, annuity, discount_of
 from simmaint.model.cycle import Cycle
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.states import Label
 from simmaint.model.thresholds import Thresholds
 
@@ -107,14 +107,14 @@ def threshold_costs(
     >>> sm.threshold_costs(sm.examples.bruns("a3"), sm.Discounted(0.9)).loc[[31, 32, 33]].round(2).tolist()
     [2398.73, 2398.33, 2398.42]
     """
-    check_model(model)
-    discount, position = discount_of(criterion), model._start(start)
+    arrays = arrays_of(model)
+    discount, position = discount_of(criterion), arrays.start(start)
     if model.states is not None:
-        family = Thresholds.of(model._cycle, to, action)
+        family = Thresholds.of(arrays.cycle, to, action)
         costs, firsts = _costs(family, discount, position), family.allowed()
     else:
         last = whole("count", count or default_highest(model, discount), 1)
-        families = (Thresholds.of(cycle, to, action) for cycle in model._cycles(max(last, position)))
+        families = (Thresholds.of(cycle, to, action) for cycle in arrays.cycles(max(last, position)))
         answers = (Answer(_costs(family, discount, position)[: last + 2], 0.0, family) for family in families)
         answer = settled(answers, endless=True, start=last)
         announce(answer.doubts)

@@ -1,13 +1,13 @@
 """What an owner can do: named repairs, and the timing of inspections."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
 from simmaint.errors import ModelError, not_negative, shown, whole
 from simmaint.model.arrays import MAX_PERIODS_AWAY, Sparse, certain
-from simmaint.model.matrices import own_copy, square, stochastic
+from simmaint.model.costs import Cost
+from simmaint.model.matrices import Table, own_copy, square, stochastic
 from simmaint.model.states import Label, States
 
 KEEP = "keep"
@@ -38,11 +38,11 @@ class Action:
     """
 
     name: str
-    cost: Any
+    cost: Cost
     _: KW_ONLY
     to: Label = None
     by: int | None = None
-    outcome: Any = None
+    outcome: Table | None = None
     downtime: int = 0
 
     def __post_init__(self) -> None:

@@ -3,29 +3,32 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from simmaint.errors import ModelError, shown
 from simmaint.model.arrays import Floats, check_entries
-from simmaint.model.matrices import as_numbers, square
-from simmaint.model.states import States
+from simmaint.model.matrices import Table, as_numbers, square
+from simmaint.model.states import Label, States
 from simmaint.model.tails import Tail
+
+Cost: TypeAlias = Table | Mapping[Label, float] | Callable[..., ArrayLike] | float  # as users give one
 
 _BLOCK = 2**20  # the pairs handed to a cost function at once
 
 
 @dataclass(frozen=True)
 class _ByAmount:
-    cost: Callable[..., Any]
+    cost: Callable[..., ArrayLike]
 
-    def __call__(self, found: Any, target: Any) -> Any:
+    def __call__(self, found: Floats, target: Floats) -> ArrayLike:
         return self.cost(found, found - target)
 
 
-def by_amount(cost: Callable[..., Any]) -> Callable[..., Any]:
+def by_amount(cost: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
     """Turn the paper's ``d(found, amount)`` into a ``repair_cost(found, target)``.
 
     Examples
@@ -36,7 +39,7 @@ def by_amount(cost: Callable[..., Any]) -> Callable[..., Any]:
     return _ByAmount(cost)
 
 
-def apply(place: str, function: Callable[..., Any], *positions: Any) -> Floats:
+def apply(place: str, function: Callable[..., ArrayLike], *positions: np.ndarray) -> Floats:
     """A user's function at equally long arrays of positions, whether it was written for arrays or not."""
     shape = positions[0].shape
     # Floats come first because integer powers wrap around; integers serve functions that index with them.
@@ -74,7 +77,7 @@ def _checked(place: str, values: Floats, where: Callable[[int], str]) -> Floats:
     return values
 
 
-def cost_at(place: str, cost: Any, states: States, positions: Any) -> Floats:
+def cost_at(place: str, cost: Any, states: States, positions: np.ndarray) -> Floats:
     """A cost per state, at the given positions."""
     if callable(cost):
         values = apply(place, cost, positions)
@@ -93,7 +96,7 @@ def cost_at(place: str, cost: Any, states: States, positions: Any) -> Floats:
     return _checked(place, values, lambda index: f"the value in state {states.quoted(positions[index])}")
 
 
-def cost_by_state(place: str, cost: Any, states: States, count: int, tail: Tail | None) -> Floats:
+def cost_by_state(place: str, cost: Cost, states: States, count: int, tail: Tail | None) -> Floats:
     """A cost for each of the first states. With a tail, the last one holds the tail's mean."""
     values = cost_at(place, cost, states, np.arange(count))
     if tail is not None:
@@ -101,7 +104,7 @@ def cost_by_state(place: str, cost: Any, states: States, count: int, tail: Tail 
     return values
 
 
-def repair_cost_at(cost: Any, states: States, found: Any, target: Any) -> Floats:
+def repair_cost_at(cost: Any, states: States, found: np.ndarray, target: np.ndarray) -> Floats:
     """The cost of each of these repairs. One number is the price of any repair, with keeping free."""
     if callable(cost):
         values = apply("repair_cost", cost, found, target)

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, located, not_negative, shown, whole
 from simmaint.model.arrays import Flags, Floats, Ints, Sparse, certain
-from simmaint.model.matrices import as_numbers, square, stochastic
-from simmaint.model.model import Model, check_model
-from simmaint.model.plan import Plan, first_plan
-from simmaint.model.policy import Policy
+from simmaint.model.matrices import Table, as_numbers, square, stochastic
+from simmaint.model.model import Model, arrays_of
+from simmaint.model.plan import Plan
+from simmaint.model.policy import Policy, first_plan
+from simmaint.model.states import Label
 
 MAX_UNITS = 1_000_000
 
@@ -43,21 +43,21 @@ class Units:
     """
 
     model: Model
-    inventory: Any
+    inventory: Mapping[Label, int] | Table
     _: KW_ONLY
     policy: Policy | None = None
-    confusion: Any = None
-    savings: Any = None
+    confusion: Table | None = None
+    savings: Table | None = None
     name: str = ""
     counts: Ints = field(init=False, repr=False)
     readings: Sparse = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        check_model(self.model)
+        arrays = arrays_of(self.model)
         if self.model.states is None or self.model.inspection.max_wait > 1:
             fault = "has no last state" if self.model.states is None else "lets inspections wait"
             raise ModelError(f"fleet: the model {fault}; a fleet needs a last state and an inspection every period")
-        size, states = self.model._cycle.size, self.model._states
+        size, states = arrays.cycle.size, arrays.states
         readings = certain(np.arange(size), size)
         if self.confusion is not None:
             readings = stochastic("confusion", square("confusion", self.confusion, states), states)
@@ -75,10 +75,12 @@ class Units:
             inventory = dict(zip(labels, listed, strict=True))
         counts = np.zeros(len(labels), dtype=int)
         for label, count in inventory.items():
-            position = self.model._states.position(label, "inventory")
+            position = arrays_of(self.model).states.position(label, "inventory")
             counts[position] += whole(f"inventory: state {shown(label)}", count, 0, MAX_UNITS)
             with located("inventory"):
-                self.model._start(label if count else labels[int(np.isfinite(self.model._cycle.operating).argmax())])
+                arrays_of(self.model).start(
+                    label if count else labels[int(np.isfinite(arrays_of(self.model).cycle.operating).argmax())]
+                )
         return counts
 
     @property
@@ -88,7 +90,7 @@ class Units:
     @property
     def stopped(self) -> Flags:
         """The states in which a unit must wait for its repair."""
-        repairs = self.model._cycle.repairs
+        repairs = arrays_of(self.model).cycle.repairs
         return np.isinf(repairs.cost[np.arange(repairs.size), repairs.keep])
 
     def plan(self) -> Plan:
@@ -96,7 +98,7 @@ class Units:
 
     def demands(self, found: Ints, choice: Ints) -> tuple[Floats, Ints]:
         """The money and the crew's periods that these choices take. A job takes at least its own period."""
-        repairs = self.model._cycle.repairs
+        repairs = arrays_of(self.model).cycle.repairs
         downtime = repairs.downtime(found, choice)
         is_job = choice != repairs.keep[found]
         return np.where(is_job, repairs.cost[found, choice].clip(0), 0), is_job * np.maximum(downtime, 1)
@@ -162,9 +164,12 @@ class Fleet:
         return self.groups[0].model.timing == "inspect_first"
 
     def __repr__(self) -> str:
-        return f"<Fleet: {self._in_words()}>"
+        return f"<Fleet: {fleet_in_words(self)}>"
 
-    def _in_words(self) -> str:
-        crews = "no limit on crews" if self.crews is None else f"{self.crews:,} crews"
-        budget = "no budget limit" if self.budget is None else f"a budget of {self.budget:,.10g} a period"
-        return f"{self.count:,} units; {crews}; {budget}{', carried over' * self.carry_over}"
+
+def fleet_in_words(fleet: Fleet) -> str:
+    crews = "no limit on crews" if fleet.crews is None else f"{fleet.crews:,} crews"
+    budget = "no budget limit" if fleet.budget is None else f"a budget of {fleet.budget:,.10g} a period"
+    if fleet.carry_over:
+        budget += ", carried over"
+    return f"{fleet.count:,} units; {crews}; {budget}"

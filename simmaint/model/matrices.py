@@ -1,10 +1,11 @@
 """Checking users' tables of probabilities."""
 
 import copy
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from simmaint.errors import ModelError, announce, listing, shown
@@ -13,6 +14,8 @@ from simmaint.model.states import States
 
 SILENT_SLACK = 1e-6
 WARNED_SLACK = 0.01
+
+Table: TypeAlias = ArrayLike | pd.DataFrame | pd.Series | Sparse  # numbers as users hold them
 
 
 def is_labelled(table: Any) -> bool:

@@ -1,26 +1,21 @@
 """The model of one unit."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from simmaint.errors import ModelError, announce, collecting, listing, one_of, shown
 from simmaint.model.actions import Action, Inspection
-from simmaint.model.arrays import Floats, check_entries
-from simmaint.model.costs import cost_at, cost_by_state, repair_cost_at, repair_table
+from simmaint.model.arrays import check_entries
+from simmaint.model.costs import Cost
 from simmaint.model.cycle import Cycle
 from simmaint.model.laws import Law
-from simmaint.model.matrices import is_labelled, own_copy, square, stochastic
-from simmaint.model.repairs import NamedRepairs, PartialRepairs, Repairs
+from simmaint.model.matrices import Table, is_labelled, own_copy, square, stochastic
 from simmaint.model.states import Label, States
-from simmaint.model.tails import Tail
-
-Timing = Literal["inspect_last", "inspect_first"]
-
-_FIRST_WINDOW = 64
-_WINDOW_ENTRIES = 2**24
-_WIDEST_WINDOW = 2**18
+from simmaint.model.windows import ModelArrays, Timing
 
 
 class Model:
@@ -53,9 +48,9 @@ class Model:
 
     def __init__(
         self,
-        deterioration: Any,
-        operating_cost: Any = 0.0,
-        repair_cost: Any = None,
+        deterioration: Law | Table,
+        operating_cost: Cost = 0.0,
+        repair_cost: Cost | None = None,
         *,
         actions: Iterable[Action] | None = None,
         states: int | Iterable[Label] | None = None,
@@ -68,40 +63,41 @@ class Model:
             raise ModelError(f"model: has {has}; give exactly one")
         if not isinstance(inspection, Inspection | None):
             raise ModelError(f"inspection: got {shown(inspection)}; give Inspection(cost, max_wait)")
-        self._deterioration = deterioration
-        self._operating_cost = own_copy(operating_cost)
-        self._repair_cost = repair_cost
-        self._actions = None if actions is None else _checked_actions(actions)
-        self._timing = timing
-        self._inspection = inspection or Inspection()
-        self._windows: dict[int, Cycle] = {}
+        actions = None if actions is None else _checked_actions(actions)
         with collecting() as doubts:
-            self._states = states_of(deterioration, states)
-            self._cycle = next(self._cycles())
+            labels = states_of(deterioration, states)
+            if not isinstance(deterioration, Law):
+                if actions is None:
+                    check_entries("repair_cost", len(labels.labels or ()) ** 2)
+                deterioration = stochastic("deterioration", square("deterioration", deterioration, labels), labels)
+            costs = own_copy(operating_cost), repair_cost
+            self._arrays = ModelArrays(labels, deterioration, *costs, actions, inspection or Inspection(), timing)
         self._warnings = announce(doubts)
-        # `replace` must not see later changes to the caller's tables. The checked ones serve where they lost nothing.
-        if not isinstance(deterioration, Law):
-            self._deterioration = self._cycle.wear
-        is_whole = np.ndim(repair_cost) == 2 and np.isfinite(self._cycle.operating).all()
-        self._repair_cost = self._cycle.repairs.cost if is_whole else own_copy(repair_cost)
+        # `replace` must not see later changes to the caller's table. The checked one serves where it lost nothing.
+        is_whole = np.ndim(cast(ArrayLike, repair_cost)) == 2 and np.isfinite(self._cycle.operating).all()
+        self._arrays.repair_cost = self._cycle.repairs.cost if is_whole else own_copy(repair_cost)
+
+    @property
+    def _cycle(self) -> Cycle:
+        return self._arrays.cycle
 
     @property
     def states(self) -> Sequence[Label] | None:
         """The labels, best first; None if there is no last state."""
-        return self._states.labels
+        return self._arrays.states.labels
 
     @property
     def timing(self) -> Timing:
-        return self._timing
+        return self._arrays.timing
 
     @property
     def actions(self) -> tuple[Action, ...] | None:
         """The named actions; None under partial repair."""
-        return self._actions
+        return self._arrays.actions
 
     @property
     def inspection(self) -> Inspection:
-        return self._inspection
+        return self._arrays.inspection
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -111,83 +107,25 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A new model with some arguments changed."""
         names = ("deterioration", "operating_cost", "repair_cost", "actions", "timing", "inspection")
-        arguments = {name: getattr(self, f"_{name}") for name in names}
+        arguments = {name: getattr(self._arrays, name) for name in names}
         if not isinstance(changes.get("deterioration"), Law) or not isinstance(self.states, range):
             arguments["states"] = self.states
         return Model(**arguments | changes)
 
     def __repr__(self) -> str:
-        return f"<Model: {self._in_words()}>"
-
-    def _in_words(self) -> str:
-        labels = self.states
-        states = "no last state" if labels is None else f"{len(labels):,} states from {labels[0]} to {labels[-1]}"
-        names = ", ".join(action.name for action in self.actions or ()) or "none"
-        return f"{states}; {'partial repair' if self.actions is None else f'actions {names}'}; {self.timing}"
-
-    def _start(self, start: Label) -> int:
-        """The position of a start state; the best one by default."""
-        position = 0 if start is None else self._states.position(start, "start")
-        if self.timing == "inspect_last" and self.states is not None and np.isinf(self._cycle.operating[position]):
-            raise ModelError(
-                f"start: the unit cannot run in state {self._states.quoted(position)}; start in another, "
-                "or use timing 'inspect_first' to begin with an inspection"
-            )
-        return position
-
-    def _cycles(self, beyond: int = 0) -> Iterator[Cycle]:
-        """The model's arrays or, with no last state, ever wider windows that reach past the given state."""
-        if self.states is not None:
-            yield self._window(len(self.states))
-            return
-        targets = [self._states.position(act.to, f"{act._place}: to") for act in self.actions or () if act.to]
-        beyond, last = max([beyond, *targets]), _FIRST_WINDOW
-        widths = []
-        while last <= _WIDEST_WINDOW:
-            if last * (last if self.actions is None else self._deterioration.reach(last)) > _WINDOW_ENTRIES:
-                break
-            widths.append(last)
-            if last > beyond:
-                yield self._window(last + 1)
-            last *= 2
-        if widths[-1] <= beyond:
-            raise ModelError(f"state {beyond:,}: with no last state, this model is followed up to {widths[-1]:,}")
-
-    def _window(self, count: int) -> Cycle:
-        if count not in self._windows:
-            self._windows[count] = self._build(count)
-        return self._windows[count]
-
-    def _build(self, count: int) -> Cycle:
-        law, states = self._deterioration, self._states
-        if self.actions is None:
-            check_entries("repair_cost", count**2)
-        if isinstance(law, Law):
-            wear = law.matrix(count - 1)
-        else:
-            wear = stochastic("deterioration", square("deterioration", law, states), states)
-        tail = Tail.of(law, count - 1) if self.states is None else None
-        operating = cost_by_state("operating_cost", self._operating_cost, states, count, tail)
-        repairs: Repairs
-        if self.actions is None:
-            repairs = PartialRepairs.of(repair_table(self._repair_cost, states, count, tail), operating)
-        else:
-            costs = [cost_by_state(f"{act._place}: cost", act.cost, states, count, tail) for act in self.actions]
-            repairs = NamedRepairs.of(self.actions, costs, operating, states)
-        return Cycle(states, wear, operating, repairs, self.inspection, self.timing == "inspect_first", tail)
-
-    def _far_cost(self, found: Floats, choice: int) -> Floats:
-        """The cost of one repair in states beyond a window."""
-        if self.actions is None:
-            return repair_cost_at(self._repair_cost, self._states, found, np.full(len(found), choice))
-        action = self.actions[choice - 1]
-        return cost_at(f"{action._place}: cost", action.cost, self._states, found)
+        return f"<Model: {self._arrays.in_words()}>"
 
 
 def check_model(model: Model) -> None:
     """Refuse anything else in the place of a model."""
     if not isinstance(model, Model):
         raise ModelError(f"model: got {shown(model)}; give a Model, such as a study's .model")
+
+
+def arrays_of(model: Model) -> ModelArrays:
+    """What the other packages work with."""
+    check_model(model)
+    return model._arrays
 
 
 def _checked_actions(actions: Iterable[Action]) -> tuple[Action, ...]:
@@ -202,7 +140,7 @@ def _checked_actions(actions: Iterable[Action]) -> tuple[Action, ...]:
     return listed
 
 
-def states_of(deterioration: Any, states: int | Iterable[Label] | None) -> States:
+def states_of(deterioration: Law | Table, states: int | Iterable[Label] | None) -> States:
     """The labels that were given, or else those that the deterioration implies."""
     given = None if states is None else States.of(states)
     if isinstance(deterioration, Law):
@@ -213,5 +151,5 @@ def states_of(deterioration: Any, states: int | Iterable[Label] | None) -> State
             raise ModelError(f"states: has {len(given.labels or ())} states; the law's last_state makes {count}")
         return given or States.of(count)
     if is_labelled(deterioration) and (given is None or isinstance(states, int)):
-        return States.of(deterioration.index)
+        return States.of(cast(pd.DataFrame, deterioration).index)
     return given or States.of(square("deterioration", deterioration, None).shape[0])

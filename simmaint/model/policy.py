@@ -1,20 +1,24 @@
 """Stationary policies, as users state them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simmaint.errors import ModelError, shown, whole
-from simmaint.model.arrays import MAX_PERIODS_AWAY
-from simmaint.model.matrices import as_numbers
+from simmaint.model.arrays import MAX_PERIODS_AWAY, Floats, Ints
+from simmaint.model.choices import action_choice, choices_for, function_targets, per_state, threshold_choices
+from simmaint.model.costs import apply
+from simmaint.model.cycle import Cycle
+from simmaint.model.matrices import Table, as_numbers
+from simmaint.model.model import Model, arrays_of
+from simmaint.model.plan import Plan, check_plan, randomized_plan
 from simmaint.model.states import Label, States
 from simmaint.model.wording import rule_in_words, waits_in_words
 
-if TYPE_CHECKING:
-    from simmaint.model.model import Model
+_PROBED = 2**12  # a policy's function is tried on this many states to see where it settles
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,14 +67,14 @@ class Policy:
         return cls("actions", table=_listed("actions", actions))
 
     @classmethod
-    def from_function(cls, target: Callable[..., Any]) -> "Policy":
+    def from_function(cls, target: Callable[..., Label]) -> "Policy":
         """A function from the state found to the state to leave, both as labels."""
         if not callable(target):
             raise ModelError(f"policy: got {shown(target)}; from_function needs a function")
         return cls("function", function=target)
 
     @classmethod
-    def randomized(cls, chances: Any) -> "Policy":
+    def randomized(cls, chances: Table) -> "Policy":
         """The chance of each choice, by state found. Choices are the targets, or keep and then the actions."""
         table = as_numbers("policy", chances.toarray() if hasattr(chances, "toarray") else chances)
         if table.ndim != 2:
@@ -82,29 +86,142 @@ class Policy:
         listed = waits if isinstance(waits, Iterable) else [waits]
         return replace(self, waits=tuple(whole("waits", wait, 1, MAX_PERIODS_AWAY) for wait in listed), text="")
 
-    def describe(self, model: "Model") -> str:
+    def describe(self, model: Model) -> str:
         """The rule in the model's own labels and action names."""
-        from simmaint.model.plan import first_plan
-
         return first_plan(model, self).in_words()
 
     def __str__(self) -> str:
-        return self.text or self._repairs_in_words() + waits_in_words(self.waits, States(None))
+        return self.text or kind_of(self).in_words() + waits_in_words(self.waits, States(None))
 
     def __repr__(self) -> str:
         return f"<Policy: {self}>"
 
-    def _repairs_in_words(self) -> str:
-        if self.kind == "threshold":
-            repair = self.action or ("replace" if self.to in (None, 0) else f"repair to {self.to}")
-            keep = f"up to {self.first - 1}" if isinstance(self.first, int) else f"before {self.first}"
-            return f"always {repair}" if self.first == 0 else f"keep {keep}; from {self.first} {repair}"
-        if self.kind == "actions":
-            return rule_in_words([str(name) for name in self.table], States(None))
-        if self.kind == "targets":
-            steps = ["keep" if to == at else f"repair to {to}" if to else "replace" for at, to in enumerate(self.table)]
-            return rule_in_words(steps, States(None))
-        return {"never": "never repair", "function": "repair as a function says"}.get(self.kind, "choose at random")
+
+class _Kind:
+    """What one kind of policy does. Each has a class method of `Policy`, and a subclass in `_KINDS`."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+
+    def in_words(self) -> str:
+        return "never repair"
+
+    def choices(self, cycle: Cycle) -> Ints:
+        """By state found."""
+        return cycle.repairs.keep
+
+    def plan(self, cycle: Cycle, wait: Ints) -> Plan:
+        return Plan.deterministic(cycle, self.choices(cycle), wait)
+
+    def settling_state(self, states: States) -> int:
+        """With no last state, the state from which all are treated alike."""
+        return len(self.policy.table)
+
+    def may_differ(self, found: Floats, target: int) -> bool:
+        """Whether any of these states, beyond the settling one, is sent elsewhere than to the target after all."""
+        return False
+
+
+class _Threshold(_Kind):
+    def in_words(self) -> str:
+        first, to = self.policy.first, self.policy.to
+        repair = self.policy.action or ("replace" if to in (None, 0) else f"repair to {to}")
+        keep = f"up to {first - 1}" if isinstance(first, int) else f"before {first}"
+        return f"always {repair}" if first == 0 else f"keep {keep}; from {first} {repair}"
+
+    def choices(self, cycle: Cycle) -> Ints:
+        first = cycle.states.position(self.policy.first, "threshold")
+        return threshold_choices(cycle, first, self.policy.to, self.policy.action)
+
+    def settling_state(self, states: States) -> int:
+        named = [label for label in (self.policy.first, self.policy.to) if label is not None]
+        return max((states.position(label, "threshold") for label in named), default=0)
+
+
+class _Targets(_Kind):
+    def in_words(self) -> str:
+        targets = enumerate(self.policy.table)
+        steps = ["keep" if to == at else f"repair to {to}" if to else "replace" for at, to in targets]
+        return rule_in_words(steps, States(None))
+
+    def choices(self, cycle: Cycle) -> Ints:
+        targets = [cycle.states.position(label, "targets") for label in self.policy.table]
+        return choices_for(cycle, per_state(cycle, "targets", targets))
+
+
+class _Actions(_Kind):
+    def in_words(self) -> str:
+        return rule_in_words([str(name) for name in self.policy.table], States(None))
+
+    def choices(self, cycle: Cycle) -> Ints:
+        return per_state(cycle, "actions", [action_choice(cycle, name) for name in self.policy.table])
+
+
+class _Function(_Kind):
+    def in_words(self) -> str:
+        return "repair as a function says"
+
+    def choices(self, cycle: Cycle) -> Ints:
+        return choices_for(cycle, function_targets(cycle, self.policy.function))
+
+    def settling_state(self, states: States) -> int:
+        found = np.append(np.arange(_PROBED), _PROBED * 2.0 ** np.arange(40))
+        targets = apply("policy", self.policy.function, found)
+        changes = np.flatnonzero(targets != targets[-1])
+        return int(found[changes[-1] + 1]) if targets[-1] == targets[-2] and changes.size else 0
+
+    def may_differ(self, found: Floats, target: int) -> bool:
+        return bool((apply("policy", self.policy.function, found) != target).any())
+
+
+class _Randomized(_Kind):
+    def in_words(self) -> str:
+        return "choose at random"
+
+    def plan(self, cycle: Cycle, wait: Ints) -> Plan:
+        return randomized_plan(cycle, np.array(self.policy.table), wait)
+
+
+_KINDS: dict[str, type[_Kind]] = {
+    "never": _Kind,
+    "threshold": _Threshold,
+    "targets": _Targets,
+    "actions": _Actions,
+    "function": _Function,
+    "randomized": _Randomized,
+}
+
+
+def kind_of(policy: Policy) -> _Kind:
+    if not isinstance(policy, Policy):
+        raise ModelError(f"policy: got {shown(policy)}; give a Policy, such as Policy.threshold(3)")
+    return _KINDS[policy.kind](policy)
+
+
+def plans(model: Model, policy: Policy, beyond: int = 0) -> Iterator[Plan]:
+    """The policy's plan or, with no last state, its plans on ever wider windows."""
+    for cycle in arrays_of(model).cycles(max(beyond, settling_state(model, policy))):
+        yield plan_on(cycle, policy)
+
+
+def first_plan(model: Model, policy: Policy) -> Plan:
+    return next(plans(model, policy))
+
+
+def settling_state(model: Model, policy: Policy) -> int:
+    """A state that a window must reach to show how the policy treats those beyond."""
+    kind = kind_of(policy)
+    return 0 if model.states is not None else max(kind.settling_state(arrays_of(model).states), len(policy.waits))
+
+
+def plan_on(cycle: Cycle, policy: Policy) -> Plan:
+    """The policy's plan on one set of arrays. Refuses choices that the model does not allow."""
+    wait = per_state(cycle, "waits", list(policy.waits) * (cycle.size if len(policy.waits) == 1 else 1) or None)
+    if wait.max() > cycle.inspection.max_wait:
+        raise ModelError(f"waits: got {wait.max()}; the model's inspection has max_wait {cycle.inspection.max_wait}")
+    plan = kind_of(policy).plan(cycle, wait)
+    check_plan(plan)
+    return plan
 
 
 def _listed(place: str, entries: Iterable[Any]) -> tuple[Any, ...]:

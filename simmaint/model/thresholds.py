@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simmaint.model.arrays import Ints
+from simmaint.model.choices import threshold_choices
 from simmaint.model.cycle import Cycle
 from simmaint.model.graph import is_triangular
-from simmaint.model.plan import Plan, threshold_choices
+from simmaint.model.plan import Plan
 from simmaint.model.states import Label
 
 

@@ -1,7 +1,6 @@
 """A result as one self-contained HTML page."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
@@ -10,8 +9,8 @@ import jinja2
 from simmaint.reports import stories
 from simmaint.reports.comparison_story import comparison_story
 from simmaint.reports.parts import Story
-from simmaint.results.base import PROSE
-from simmaint.results.reportable import About, Reportable
+from simmaint.results.base import PROSE, Result
+from simmaint.results.reportable import About, described
 
 _STORIES: dict[str, Callable[[Any], Story]] = {
     "comparison": comparison_story,
@@ -22,11 +21,8 @@ _STORIES: dict[str, Callable[[Any], Story]] = {
 }
 
 
-def render(result: Any, about: About) -> str:
-    described: Any = result
-    if isinstance(result, Reportable):
-        described = replace(described, about=about)
-    story = _STORIES.get(result._kind, stories.plain_story)(described)
+def render(result: Result, about: About) -> str:
+    story = _STORIES.get(result._kind, stories.plain_story)(described(result, about))
     facts = {
         "Model": about.model,
         "Parameters": about.parameters,

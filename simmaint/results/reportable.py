@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from simmaint.results.base import Result
 from simmaint.results.files import PathLike, write_text
@@ -54,3 +55,9 @@ class Reportable(Result):
         from simmaint.reports.page import render
 
         return write_text(path, render(self, replace(self.about.updated(about or About()), **words)))
+
+
+def described(result: Result, about: About) -> Result:
+    """The result with these words, if it is of a kind that keeps any."""
+    dataclass_instance: Any = result
+    return replace(dataclass_instance, about=about) if isinstance(result, Reportable) else result

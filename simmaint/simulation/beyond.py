@@ -15,10 +15,8 @@ import numpy as np
 
 from simmaint.errors import ModelError, located
 from simmaint.model.arrays import Floats
-from simmaint.model.costs import apply
-from simmaint.model.model import Model
-from simmaint.model.plan import plan_on, settling_state
-from simmaint.model.policy import Policy
+from simmaint.model.model import Model, arrays_of
+from simmaint.model.policy import Policy, kind_of, plan_on, settling_state
 from simmaint.simulation.chain import Chain, Wear
 from simmaint.simulation.streams import ONE
 
@@ -47,7 +45,9 @@ class Unit:
         """The states that logged moves really found, and what their repairs cost above the window's mean."""
         chain, last = self.chain, self.chain.wear.far
         origin, node = log[:, NODE].astype(int), log[:, NEXT].astype(int)
-        found = self.model._deterioration.invert(chain.state[origin] * 1.0, (ONE - log[:, DRAW]) / ONE).clip(last)
+        found = (
+            arrays_of(self.model).deterioration.invert(chain.state[origin] * 1.0, (ONE - log[:, DRAW]) / ONE).clip(last)
+        )
         excess = np.zeros(len(log))
         for one in np.unique(node):
             at = node == one
@@ -61,9 +61,9 @@ class Unit:
         choice = int(chain.plan.branches.choice[node])
         if actions is not None and actions[choice - 1].to is None:
             raise Outgrown(self.name)
-        if self.policy.kind == "function" and (apply("policy", self.policy.function, found) != chain.state[node]).any():
+        if kind_of(self.policy).may_differ(found, chain.state[node]):
             raise Outgrown(self.name)
-        return self.model._far_cost(found, choice) + self.model.inspection.cost
+        return arrays_of(self.model).far_repair_cost(found, choice) + self.model.inspection.cost
 
     @cached_property
     def far_costs(self) -> dict[int, Floats | None]:
@@ -86,7 +86,7 @@ class Unit:
     def lumps_exactly(self, node: int) -> bool:
         """Whether a far node's mean cost is right from whichever state the unit comes."""
         costs = self.far_costs[node]
-        return costs is not None and (self.model._deterioration.forgets or np.ptp(costs) == 0)
+        return costs is not None and (arrays_of(self.model).deterioration.forgets or np.ptp(costs) == 0)
 
     def tail_doubts(self) -> list[str]:
         """A doubt if one period's cost has no finite variance."""
@@ -104,7 +104,7 @@ class Unit:
 
 def with_units(model: Model, policies: dict[str, Policy], start: int, work: Callable[[list[Unit]], T]) -> T:
     """Do some work on the policies' chains, on a window that their paths do not outgrow."""
-    for cycle in model._cycles(max(start, *(settling_state(model, policy) for policy in policies.values()))):
+    for cycle in arrays_of(model).cycles(max(start, *(settling_state(model, policy) for policy in policies.values()))):
         plans = []
         for name, policy in policies.items():
             with located(_place(name)):

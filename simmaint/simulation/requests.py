@@ -10,6 +10,7 @@ from scipy import sparse
 from simmaint.errors import ModelError, shown
 from simmaint.model.arrays import Flags, Floats, Ints, Sparse, certain, row_of_entries
 from simmaint.model.fleet import Fleet, Units
+from simmaint.model.model import arrays_of
 from simmaint.model.plan import Plan
 from simmaint.simulation.lottery import Lottery
 
@@ -124,7 +125,7 @@ def _asking(group: Units, plan: Plan) -> Sparse:
 def _check_payable(fleet: Fleet, group: Units, state: Ints, money: Floats) -> None:
     most = np.inf if fleet.budget is None or (fleet.carry_over and fleet.budget) else fleet.budget
     for request in np.flatnonzero(group.stopped[state] & ((money > most) | (fleet.crews == 0)))[:1]:
-        label = shown(group.model._states.label(state[request]))
+        label = shown(arrays_of(group.model).states.label(state[request]))
         if fleet.crews == 0:
             raise ModelError(f"crews: got 0; a unit in state {label} cannot run until a crew repairs it")
         raise ModelError(

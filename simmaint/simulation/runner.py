@@ -3,7 +3,6 @@
 Every run and every group adds up its own costs in its own order, so the cut never changes a result.
 """
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 import numpy as np
+from loky import cpu_count
 
 from simmaint import progress
 from simmaint.model.arrays import Flags, Floats, Ints
@@ -30,10 +30,6 @@ class TooLong(Exception):
     """An excursion did not come home."""
 
 
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def as_executor(executor: Any) -> Executor | None:
     """A Dask client's executor merges identical calls unless told that they are not pure."""
     return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
@@ -47,7 +43,7 @@ class Pool:
         self._executor = as_executor(executor)
         self._remote = executor is not None
         # Threads gain nothing on the SimPy engine, which holds the interpreter's lock.
-        self.workers = (workers or 16) if self._remote else 1 if engine == "simpy" else workers or local_cores()
+        self.workers = (workers or 16) if self._remote else 1 if engine == "simpy" else workers or cpu_count()
         self.stride = self.engine.STRIDE * (8 if self._remote else 1)
 
     def __enter__(self) -> "Pool":

@@ -1,7 +1,7 @@
 """Measures of the upper tail of a cost, with intervals."""
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy import stats
 
 from simmaint.model.arrays import Floats
 from simmaint.stats.intervals import Interval, interval
@@ -15,12 +15,11 @@ def bounds(found: Interval) -> Bounds:
 
 def quantile(ordered: Floats, level: float, confidence: float) -> Bounds:
     """The interval is a pair of order statistics, and holds for any distribution."""
-    from scipy.stats import binom
-
-    count, risk = len(ordered), (1 - confidence) / 2
-    below, above = int(binom.ppf(risk, count, level)) - 1, int(binom.isf(risk, count, level))
-    padded = np.concatenate([[-np.inf], ordered, [np.inf]])
-    return float(np.quantile(ordered, level, method="inverted_cdf")), padded[below + 1], padded[above + 1]
+    low, high = stats.quantile_test(ordered, p=level).confidence_interval(
+        confidence
+    )  # NaN where no run is far enough out
+    estimate = np.quantile(ordered, level, method="inverted_cdf")
+    return float(estimate), -np.inf if np.isnan(low) else float(low), np.inf if np.isnan(high) else float(high)
 
 
 def cvar(ordered: Floats, level: float, confidence: float, over: float = 0.0, under: float = 0.0) -> Bounds:
@@ -35,10 +34,8 @@ def cvar(ordered: Floats, level: float, confidence: float, over: float = 0.0, un
 
 def chance(hits: int, count: int, confidence: float) -> Bounds:
     """Clopper and Pearson's interval, which is honest even with no hits."""
-    risk = (1 - confidence) / 2
-    low = float(betaincinv(hits, count - hits + 1, risk)) if hits else 0.0
-    high = float(betaincinv(hits + 1, count - hits, 1 - risk)) if hits < count else 1.0
-    return hits / count, low, high
+    low, high = stats.binomtest(hits, count).proportion_ci(confidence)
+    return hits / count, float(low), float(high)
 
 
 def variance(samples: Floats, confidence: float, missed: float = 0.0) -> Bounds:

@@ -15,7 +15,7 @@ from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.evaluation import Evaluation, evaluate_from
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, as_code, criterion_for
-from simmaint.model.model import Model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.policy import Policy, named_policies
 from simmaint.results.base import Tabular
 from simmaint.results.codec import Deferred
@@ -134,7 +134,7 @@ def compare(
     current = current or next(iter(given), None)
     with collecting() as doubts:
         named = _with_optimum(model, given, criterion)
-        start, exact = model._start(settings.start), {}
+        start, exact = arrays_of(model).start(settings.start), {}
         for name, policy in named.items():
             with located(f"policy {name!r}"):
                 exact[name] = evaluate_from(model, policy, criterion, start)
@@ -162,7 +162,7 @@ def compare(
     return Comparison(
         table=table,
         discount=criterion.discount,
-        start=model._states.label(start),
+        start=arrays_of(model).states.label(start),
         current=current,
         agrees=None if settings.variance_reduction == "exact" else not table["flagged"].any(),
         confidence=settings.confidence,
@@ -171,7 +171,7 @@ def compare(
         periods=experiment.periods,
         seed=settings.seed,
         warnings=model.warnings + announce(doubts),
-        about=About(model=model._in_words(), command=call),
+        about=About(model=arrays_of(model).in_words(), command=call),
         details=Deferred(partial(details_of, model, named, criterion, settings)),
     )
 

@@ -12,7 +12,7 @@ from simmaint.exact.evaluation import policy_answer
 from simmaint.exact.solver import solve
 from simmaint.fitting.fitting import Fit
 from simmaint.model.criteria import Criterion, criterion_for
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.policy import Policy, named_policies
 from simmaint.model.states import Label
 from simmaint.results.base import Tabular
@@ -81,10 +81,10 @@ def decide(
     >>> decision.table["optimal_share"].to_dict()
     {'keep up to 0; from 1 replace': 1.0}
     """
-    check_model(model)
+    arrays = arrays_of(model)
     if not len(fitted.resampled):
         raise ModelError("fitted: has no resamples; fit again with resamples=200")
-    position, order = model._start(start), model._states.order(list(fitted.matrix.index), "fitted")
+    position, order = arrays.start(start), arrays.states.order(list(fitted.matrix.index), "fitted")
     matrices = np.concatenate([fitted.matrix.to_numpy()[None], fitted.resampled])[:, order][:, :, order]
     with collecting() as doubts:
         models = [model.replace(deterioration=matrix) for matrix in matrices]

@@ -13,7 +13,7 @@ from simmaint.estimation.settings import Settings
 from simmaint.exact.theory import Conditions, check_conditions
 from simmaint.exact.thresholds import threshold_costs
 from simmaint.model.criteria import Criterion
-from simmaint.model.model import Model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.policy import Policy
 from simmaint.model.thresholds import Thresholds
 from simmaint.model.wording import runs_of
@@ -66,11 +66,11 @@ def details_of(model: Model, policies: dict[str, Policy], criterion: Criterion, 
             warnings=tuple(doubts),
         )
 
-    return with_units(model, policies, model._start(settings.start), follow)
+    return with_units(model, policies, arrays_of(model).start(settings.start), follow)
 
 
 def _curve(model: Model, criterion: Criterion, settings: Settings, doubts: list[str]) -> pd.DataFrame:
-    if model._cycle.size > _SOLVED_SINGLY and Thresholds.of(model._cycle).renewal() is None:
+    if arrays_of(model).cycle.size > _SOLVED_SINGLY and Thresholds.of(arrays_of(model).cycle).renewal() is None:
         raise ModelError("each threshold would need a solve of its own")
     costs = threshold_costs(model, criterion, start=settings.start)
     costs = costs[[label != float("inf") for label in costs.index]]
@@ -98,7 +98,7 @@ def _curve(model: Model, criterion: Criterion, settings: Settings, doubts: list[
     )
     kept = sorted({*thinned(_CURVE_POINTS), *band.index})
     curve = pd.DataFrame({"exact": costs.to_numpy()[kept]}, index=kept).join(band)
-    positions = [model._states.position(costs.index[index], "threshold") for index in kept]
+    positions = [arrays_of(model).states.position(costs.index[index], "threshold") for index in kept]
     return curve.set_axis(pd.Index(positions, name="threshold"))
 
 

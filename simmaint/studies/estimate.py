@@ -14,7 +14,7 @@ from simmaint.estimation.samplers import Replications
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.policy import Policy
 from simmaint.results.base import Result
 from simmaint.results.digits import estimated, figure, percent
@@ -157,7 +157,7 @@ def simulate(
     >>> abs(estimate.mean - 2398.33) < 4 * estimate.std_error
     True
     """
-    check_model(model)
+    arrays = arrays_of(model)
     settings = Settings.of(keywords)
     if callback is not None:
         if keywords.get("engine") == "compiled" or settings.executor or settings.method not in ("auto", "replications"):
@@ -171,7 +171,7 @@ def simulate(
         return Estimate(
             rule=arm.scout.unit.chain.plan.in_words(),
             discount=criterion.discount,
-            start=model._states.label(model._start(settings.start)),
+            start=arrays.states.label(arrays.start(settings.start)),
             mean=found.mean,
             low=found.low,
             high=found.high,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simmaint.errors import whole
 from simmaint.estimation.settings import Settings
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.policy import Policy
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import Unit, with_units
@@ -56,7 +56,7 @@ def event_log(
     >>> sm.event_log(model, sm.Policy.threshold(1), 1).iloc[0].tolist()[2:6] == [0, 1, "replace", 0]
     True
     """
-    check_model(model)
+    arrays = arrays_of(model)
     periods, replications = whole("periods", periods, 1), whole("replications", replications, 1)
     whole("periods times replications", periods * replications, 1, MAX_ROWS)
     settings = Settings.of({"rng": rng, "engine": engine})
@@ -70,7 +70,7 @@ def event_log(
             events += [narrator.event(path[t], path[t + 1], far_draws.get((run, t), 0)) for t in range(periods)]
         return events
 
-    events = with_units(model, {"": policy}, model._start(start), narrate)
+    events = with_units(model, {"": policy}, arrays.start(start), narrate)
     if callback is not None:
         for event in events:
             callback(event)

@@ -15,7 +15,7 @@ from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.relaxation import lower_bound, repair_savings
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
-from simmaint.model.fleet import Fleet, Units
+from simmaint.model.fleet import Fleet, Units, fleet_in_words
 from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent
 from simmaint.results.reportable import About, Reportable
@@ -186,7 +186,7 @@ def simulate_fleet(
         warmup=design.warmup,
         seed=settings.seed,
         warnings=tuple(doubt for group in fleet.groups for doubt in group.model.warnings) + announce(doubts),
-        about=About(model=fleet._in_words(), command=call),
+        about=About(model=fleet_in_words(fleet), command=call),
     )
 
 

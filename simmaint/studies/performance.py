@@ -11,8 +11,8 @@ from simmaint.errors import announce
 from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.model import Model
-from simmaint.model.plan import Plan, first_plan
-from simmaint.model.policy import Policy
+from simmaint.model.plan import Plan
+from simmaint.model.policy import Policy, first_plan
 from simmaint.simulation.chain import Chain, Tally
 from simmaint.stats.intervals import Interval
 from simmaint.studies.risk import Measures, measure_table

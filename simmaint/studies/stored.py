@@ -18,7 +18,7 @@ def load_result(path: PathLike) -> Any:
     >>> sm.load_result("solution.json").threshold
     25
     """
-    for name in set(simmaint.__all__) - {"plots"}:  # a kind of result is known once its module is loaded
+    for name in set(dir(simmaint)) - {"plots"}:  # a kind of result is known once its module is loaded
         getattr(simmaint, name)
     text = read_text(path).content
     with located(str(path)):

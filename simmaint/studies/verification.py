@@ -13,7 +13,7 @@ from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.solver import solve
 from simmaint.exact.thresholds import threshold_costs
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model, arrays_of
 from simmaint.model.policy import Policy
 from simmaint.model.states import Label
 from simmaint.model.thresholds import Thresholds
@@ -132,11 +132,11 @@ def verify_threshold(
     >>> sm.verify_threshold(sm.examples.bruns("b2"), sm.Discounted(0.9), claimed=5, rng=1).verdict
     'confirmed'
     """
-    check_model(model)
+    arrays = arrays_of(model)
     settings, discount = Settings.of(keywords), discount_of(criterion)
     if settings.variance_reduction == "exact":
         raise ModelError("variance_reduction: 'exact' uses the exact values, so it cannot verify them; use 'control'")
-    start, rivals = model._start(settings.start), None if thresholds is None else list(thresholds)
+    start, rivals = arrays.start(settings.start), None if thresholds is None else list(thresholds)
     with collecting() as doubts:
         exact = threshold_costs(model, criterion, to=to, action=action, start=settings.start)
         optimum = solve(model, criterion)
@@ -170,13 +170,13 @@ def verify_threshold(
         outside_gain=float(gain) if gain > 1e-7 * abs(exact.min()) + optimum.error_bound else 0.0,
         table=table,
         discount=discount,
-        start=model._states.label(start),
+        start=arrays.states.label(start),
         confidence=settings.confidence,
         method=selection.method,
         periods=selection.periods,
         seed=settings.seed,
         warnings=model.warnings + announce([*doubts, *selection.warnings]),
-        about=About(model=model._in_words(), command=call),
+        about=About(model=arrays.in_words(), command=call),
     )
 
 
@@ -184,13 +184,13 @@ def _search_space(
     model: Model, claim: Label, rivals: list[Label] | None, to: Label, action: str | None
 ) -> tuple[Label, list[Label], str]:
     """The claim and all thresholds to race, as the model's own labels, and the class in words."""
-    states, endless = model._states, model.states is None
+    states, endless = arrays_of(model).states, model.states is None
     named = [
         None if label in (math.inf, "never") else states.position(label, "threshold")
         for label in [claim, *(rivals or ())]
     ]
     highest = max(2 * (named[0] or 0), 50, *(position or 0 for position in named))
-    family = Thresholds.of(next(model._cycles(highest)), to, action)
+    family = Thresholds.of(next(arrays_of(model).cycles(highest)), to, action)
     wanted = [family.cycle.size if position is None else max(position, family.lowest) for position in named]
     allowed = family.allowed()
     allowed = allowed[allowed <= highest] if endless else allowed

@@ -15,9 +15,8 @@ from simmaint.model.actions import Action, Inspection
 from simmaint.model.criteria import Average, Criterion, Discounted
 from simmaint.model.fleet import Fleet, Units
 from simmaint.model.laws import GammaProcess, Increments, PowerLaw
-from simmaint.model.model import Model, states_of
-from simmaint.model.plan import first_plan
-from simmaint.model.policy import Policy
+from simmaint.model.model import Model, arrays_of, states_of
+from simmaint.model.policy import Policy, first_plan
 from simmaint.model.states import States
 from simmaint.results.files import PathLike
 from simmaint.results.reportable import About
@@ -200,7 +199,7 @@ def _policy(place: str, table: PolicyTable, values: Values, model: Model) -> Pol
             raise ModelError(f"has {kind} with to or action; those go with a threshold only")
         match kind:
             case "threshold":
-                first, to = (values.label(kind, label, model._states) for label in (value, table.to))
+                first, to = (values.label(kind, label, arrays_of(model).states) for label in (value, table.to))
                 policy = Policy.threshold(first, to, action=table.action)
             case "function":
                 policy = _by_formula(Formula(kind, value, values.parameters, ["found"]), model)
@@ -221,7 +220,9 @@ def _by_formula(formula: Formula, model: Model) -> Policy:
         return Policy.from_function(formula)
     positions = States(range(len(model.states)))
     targets = formula(np.arange(len(model.states))).tolist()
-    return Policy.from_targets(model._states.named(positions.position(target, "function") for target in targets))
+    return Policy.from_targets(
+        arrays_of(model).states.named(positions.position(target, "function") for target in targets)
+    )
 
 
 def _fleet(
@@ -244,6 +245,6 @@ def _fleet(
 def _units(table: UnitsTable, values: Values, model: Model, policies: dict[str, Policy], name: str) -> Units:
     if table.policy not in (None, "optimal", *policies):
         raise unknown("policy", "policy", table.policy, ["optimal", *policies])
-    inventory = values.by_state("inventory", table.inventory, model._states)
+    inventory = values.by_state("inventory", table.inventory, arrays_of(model).states)
     confusion = values.matrix("confusion", table.confusion)
     return Units(model, inventory, policy=policies.get(table.policy or ""), confusion=confusion, name=name)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
+from loky import ProcessPoolExecutor, cpu_count
 
 from simmaint import progress
 from simmaint.errors import ModelError, announce, collecting, one_of, shown, unknown, whole
@@ -20,7 +21,7 @@ from simmaint.results.base import Tabular, readable
 from simmaint.results.codec import decode, encode
 from simmaint.results.files import PathLike
 from simmaint.results.reportable import About, Reportable
-from simmaint.simulation.runner import as_executor, local_cores
+from simmaint.simulation.runner import as_executor
 from simmaint.simulation.streams import Rng, seed_of
 from simmaint.studies.comparison import compare
 from simmaint.studies.verification import verify_threshold
@@ -203,12 +204,11 @@ def _computing(
     job: Job, points: list[dict[str, Any]], workers: int | None, executor: Any
 ) -> Iterator[Iterator[dict[str, Any]]]:
     """The points' results as they finish. Leaving the block abandons the rest."""
-    count = min(local_cores() if workers is None else whole("workers", workers, 1, 1024), len(points))
+    count = min(cpu_count() if workers is None else whole("workers", workers, 1, 1024), len(points))
     if executor is None and count <= 1:
         yield map(job.run, points)
         return
-    from loky import ProcessPoolExecutor  # unlike the standard pool, it pickles lambdas and needs no main guard
-
+    # Unlike the standard pool, loky's pickles lambdas and needs no main guard.
     pool: Any = as_executor(executor) or ProcessPoolExecutor(count)
     running: dict[Future[dict[str, Any]], dict[str, Any]] = {}
 

@@ -13,9 +13,8 @@ from threadpoolctl import threadpool_limits
 from simmaint.errors import ModelError, collecting, shown
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, discount_of
-from simmaint.model.model import Model
-from simmaint.model.plan import first_plan
-from simmaint.model.policy import Policy
+from simmaint.model.model import Model, arrays_of
+from simmaint.model.policy import Policy, first_plan
 from simmaint.model.wording import threshold_name
 from simmaint.results.codec import encode
 from simmaint.studies.comparison import OPTIMAL, compare
@@ -60,7 +59,7 @@ class Job:
     def _table(self, study: Study) -> pd.DataFrame:
         model, criterion = study.model, study.criterion
         keywords = study.simulation | self.keywords
-        start = model._start(keywords.get("start"))
+        start = arrays_of(model).start(keywords.get("start"))
         if self.task == "solve":
             solution = solve(model, criterion, **{name: v for name, v in self.keywords.items() if name != "start"})
             row = {"rule": str(solution.policy), "cost": solution.value[start], "error_bound": solution.error_bound}
@@ -86,7 +85,7 @@ class Job:
 
     def fingerprint(self, study: Study) -> str:
         """A digest of all that a point depends on. Floats are cut short, as machines differ in the last bits."""
-        cycle = study.model._cycle
+        cycle = arrays_of(study.model).cycle
         every = np.arange(cycle.size)
         arrays = [cycle.wear.data, cycle.wear.indices, cycle.wear.indptr, cycle.operating, cycle.repairs.cost]
         for choice in range(len(study.model.actions or ())):

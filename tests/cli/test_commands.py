@@ -138,6 +138,7 @@ def test_help_imports_nothing_slow():
 
 
 def test_type_checkers_see_exactly_the_public_names():
-    block = next(node for node in ast.parse(Path(sm.__file__).read_text()).body if isinstance(node, ast.If))
+    block = ast.parse(Path(sm.__file__).with_suffix(".pyi").read_text())
+    block.body = [node for node in block.body if isinstance(node, ast.ImportFrom)]
     assert sorted(alias.name for node in block.body for alias in node.names) == sm.__all__
     assert all(getattr(sm, name).__doc__ for name in sm.__all__)
