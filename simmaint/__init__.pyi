@@ -25,6 +25,7 @@ from .model.laws import PowerLaw as PowerLaw
 from .model.model import Model as Model
 from .model.policy import Policy as Policy
 from .reports import plots as plots
+from .simulation.asset import Asset as Asset
 from .studies.comparison import compare as compare
 from .studies.decision import decide as decide
 from .studies.estimate import simulate as simulate

@@ -7,17 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simmaint.errors import ModelError
-from simmaint.estimation import pilots
-from simmaint.estimation.findings import SUM_ROUNDING, Findings, bounded, costs_met, surveyed
-from simmaint.estimation.frequencies import survey_periods
-from simmaint.estimation.samplers import BatchMeans, Regenerative, Renewal, Replications, Sampler
+from simmaint.estimation.sampler import Sampler
+from simmaint.estimation.samplers.cycles import Regenerative, find_length
+from simmaint.estimation.samplers.runs import BatchMeans, Replications
+from simmaint.estimation.samplers.warm_up import find_warm_up
 from simmaint.estimation.settings import Settings
-from simmaint.estimation.stratified import GROUPS, Stratified
+from simmaint.estimation.source import Draws, Findings, Request, Source
 from simmaint.estimation.unseen import TOLERATED
 from simmaint.model.arrays import Floats
-from simmaint.simulation.beyond import Outgrown
-from simmaint.simulation.kernels import LANES
-from simmaint.simulation.runner import Runner
 
 MOST_SAMPLES = 2**20
 LEAST_PERIODS = 2**16  # an interval that decides when to stop must itself be stable
@@ -26,6 +23,8 @@ _SHORT_HORIZON = 1000  # up to this, plain runs are cheap and their costs are wh
 _TAIL = 1e-8  # of the typical cost
 _TRIAL_PERIODS = 2**20  # cycles must have seen all that matters by then, or by 16 times their survey's periods
 _SCREENED_PERIODS = 2**12
+_SCREENED_GROUPS = 64
+_STRATIFIED_SURVEYS = 33  # the first work of strata, in surveys
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,10 @@ class Brief:
     """What an experiment is for, and what it may use."""
 
     settings: Settings
+    pilot: Draws
     budget: float
     racing: bool = False  # then cycles are preferred even to short runs, as they keep policies in step
     caution: int = 1  # multiplies an automatic warm-up
-    may_stratify: bool = True
     may_cycle: bool = True
 
 
@@ -51,19 +50,19 @@ class Design:
     spread: int = 0
     groups: int = MOST_SAMPLES
     findings: Sequence[Findings] = ()  # by policy
-    renewals: Sequence[Renewal] = ()
+    lengths: Sequence[float] = ()  # of each one's cycles
     on_trial: bool = False  # whether "stratified" stands ready, should the cycles leave a doubt
     pilot_periods: int = 0
     doubts: list[str] = field(default_factory=list)
 
-    def sampler(self, runner: Runner, index: int) -> Sampler:
-        if self.method == "stratified":
-            return Stratified(runner, self.findings[index].home)
+    def sampler(self, findings: Findings, draws: Draws, index: int) -> Sampler:
+        if self.method == "stratified" and findings.stratified:
+            return findings.stratified(draws)
         if self.method == "regenerative":
-            return Regenerative(runner, self.renewals[index], self.groups)
+            return Regenerative(findings, draws, self.groups, self.lengths[index])
         if self.method == "batch_means":
-            return BatchMeans(runner, self.warmup, self.spread)
-        return Replications(runner, self.horizon or 1, self.warmup, self.spread, self.groups)
+            return BatchMeans(findings.source, draws, self.warmup, self.spread)
+        return Replications(findings.source, draws, self.horizon or 1, self.warmup, self.spread, self.groups)
 
 
 def horizon_for(costs: Floats, discount: float, tail: float = _TAIL) -> int:
@@ -73,59 +72,62 @@ def horizon_for(costs: Floats, discount: float, tail: float = _TAIL) -> int:
     return math.ceil(math.log(max(tail * ratio, 1e-30)) / math.log(discount))
 
 
-def long_enough(scouts: Sequence[Runner]) -> int:
-    return max(horizon_for(np.concatenate(costs_met(scout)), scout.discount) for scout in scouts)
+def long_enough(sources: Sequence[Source]) -> int:
+    return max(horizon_for(np.concatenate(source.costs), source.discount) for source in sources)
 
 
-def plain_work(scout: Runner, variance: float) -> float:
+def plain_work(source: Source, variance: float) -> float:
     """The plain estimator's variance times its periods, from the variance that one period adds."""
-    if scout.discount < 1 and (horizon := long_enough([scout])) <= _SHORT_HORIZON:
-        return variance * horizon / (1 - scout.discount**2)
-    return variance / (1 - scout.discount or 1) ** 2
+    if source.discount < 1 and (horizon := long_enough([source])) <= _SHORT_HORIZON:
+        return variance * horizon / (1 - source.discount**2)
+    return variance / (1 - source.discount or 1) ** 2
 
 
-def choose(scouts: Sequence[Runner], brief: Brief) -> Design:
+def choose(sources: Sequence[Source], brief: Brief) -> Design:
     """With nothing laid down, the best estimator for these policies; otherwise what fits the settings."""
-    settings, method = brief.settings, _method(scouts, brief)
-    reduction = settings.reduction
+    method = _method(sources, brief)
+    reduction = brief.settings.reduction
     if method == "stratified":
-        return _stratified(scouts, [surveyed(scout, "conditional") for scout in scouts])
+        return _stratified(_findings(sources, brief, Request("conditional")))
     if reduction == "auto":
-        findings = [surveyed(scout, "control", cycles=True) for scout in scouts]
+        findings = _findings(sources, brief, Request("control", cycles=True))
         periods = sum(one.periods for one in findings)
-        reduction = "control" if all(one.surveyed for one in findings) and periods <= brief.budget / 4 else None
-        may_stratify = brief.may_stratify and (GROUPS + 1) * periods <= (settings.max_periods or math.inf)
-        may_stratify &= all(
-            one.window_holds or not _heavy_tailed(scout) for scout, one in zip(scouts, findings, strict=True)
-        )
-        if reduction and brief.may_cycle and (design := _controlled_cycles(scouts, findings, brief.budget)):
+        controlled = all(one.reduction == "control" for one in findings) and periods <= brief.budget / 4
+        affordable = _STRATIFIED_SURVEYS * periods <= (brief.settings.max_periods or math.inf)
+        may_stratify = affordable and all(one.stratified for one in findings)
+        if controlled and brief.may_cycle and (design := _controlled_cycles(sources, findings, brief.budget)):
             return replace(design, on_trial=may_stratify)
-        if reduction and may_stratify:
-            return _stratified(scouts, findings)
+        if controlled and may_stratify:
+            return _stratified(findings)
+        reduction = "control" if controlled else None
     if method == "regenerative":
-        return _cycles(scouts, brief, [surveyed(scout, reduction, cycles=True) for scout in scouts], reduction)
-    return _runs(scouts, brief, method, reduction)
+        return _cycles(_findings(sources, brief, Request(reduction, cycles=True)), brief, reduction)
+    return _runs(sources, brief, method, reduction)
 
 
-def screen(scouts: Sequence[Runner], brief: Brief) -> Design | None:
+def screen(sources: Sequence[Source], brief: Brief) -> Design | None:
     """Plain cycles under rough bounds, to thin out a field that would be slow to survey. None if it cannot."""
-    if _method(scouts, brief) != "regenerative" or brief.settings.replications:
+    if _method(sources, brief) != "regenerative" or brief.settings.replications:
         return None
     findings = []
-    for scout in scouts:
-        findings.append(bounded(scout, budget=survey_periods(scout.unit.chain) + _SCREENED_PERIODS))
+    for source in sources:
+        findings.append(source.findings(Request(cycles=True, in_haste=True), brief.pilot))
         if findings[-1].memory > _SCREENED_PERIODS / 4:
             return None
-    design = _cycles(scouts, brief, findings, None)
-    design.groups = min(design.groups, LANES)
-    design.first_size = math.ceil(_SCREENED_PERIODS / design.groups / max(one.length for one in design.renewals))
+    design = _cycles(findings, brief, None)
+    design.groups = min(design.groups, _SCREENED_GROUPS)
+    design.first_size = math.ceil(_SCREENED_PERIODS / design.groups / max(design.lengths))
     return design
 
 
-def _method(scouts: Sequence[Runner], brief: Brief) -> str:
+def _findings(sources: Sequence[Source], brief: Brief, request: Request) -> list[Findings]:
+    return [source.findings(request, brief.pilot) for source in sources]
+
+
+def _method(sources: Sequence[Source], brief: Brief) -> str:
     settings = brief.settings
-    average, method = scouts[0].discount == 1, settings.method
-    renewing = all([pilots.renews(scout) for scout in scouts])  # noqa: C419 - each may raise
+    average, method = sources[0].discount == 1, settings.method
+    renewing = all([source.renews for source in sources])  # noqa: C419 - each may raise
     given = [name for name in ("horizon", "warmup") if getattr(settings, name) is not None]
     if not average and (settings.warmup or method == "batch_means"):
         fault = f"warmup: got {settings.warmup}" if settings.warmup else "method: got 'batch_means'"
@@ -144,20 +146,20 @@ def _method(scouts: Sequence[Runner], brief: Brief) -> str:
         return "batch_means"
     if not (renewing and brief.may_cycle) or settings.horizon or settings.replications == 1 or (average and given):
         return "replications"
-    return "regenerative" if average or brief.racing or long_enough(scouts) > _SHORT_HORIZON else "replications"
+    return "regenerative" if average or brief.racing or long_enough(sources) > _SHORT_HORIZON else "replications"
 
 
-def _controlled_cycles(scouts: Sequence[Runner], findings: Sequence[Findings], budget: float) -> Design | None:
+def _controlled_cycles(sources: Sequence[Source], findings: Sequence[Findings], budget: float) -> Design | None:
     """None unless the surveys foresee that a modest number of cycles will meet every move that matters."""
-    if not all(pilots.renews(scout) for scout in scouts):
+    if not all(source.renews for source in sources):
         return None
-    cycles = max(_cycles_needed(one, scouts[0].discount) for one in findings)
-    renewals = [Renewal(one.home, sum(one.times), one.times[0]) for one in findings]
-    if not cycles * sum(renewal.length for renewal in renewals) <= budget / 2:
+    cycles = max(_cycles_needed(one, sources[0].discount) for one in findings)
+    lengths = [sum(one.times) for one in findings]
+    if not cycles * sum(lengths) <= budget / 2:
         return None
     groups = _GROUPS // 4
     return Design(
-        "regenerative", "control", math.ceil(cycles / groups), groups=groups, findings=findings, renewals=renewals
+        "regenerative", "control", math.ceil(cycles / groups), groups=groups, findings=findings, lengths=lengths
     )
 
 
@@ -175,73 +177,59 @@ def _cycles_needed(findings: Findings, discount: float) -> float:
     return math.inf
 
 
-def _heavy_tailed(scout: Runner) -> bool:
-    """Whether the unit goes beyond every window too often to ignore."""
-    tail = scout.unit.chain.plan.cycle.tail
-    return tail is not None and tail.endless
+def _stratified(findings: Sequence[Findings]) -> Design:
+    if not all(one.stratified for one in findings):
+        raise ModelError("method: the model is too large, or its tail too heavy, for 'stratified'; leave method unset")
+    return Design("stratified", "conditional", 1, findings=[replace(one, rounding=0.0) for one in findings])
 
 
-def _stratified(scouts: Sequence[Runner], findings: Sequence[Findings]) -> Design:
-    for scout, one in zip(scouts, findings, strict=True):
-        if not one.surveyed:
-            raise ModelError("method: the model is too large for 'stratified'; use 'replications'")
-        if not one.window_holds:
-            raise Outgrown(scout.unit.name)
-    plain = [
-        replace(one, tally=scout.tally, rounding=SUM_ROUNDING * one.scale)
-        for scout, one in zip(scouts, findings, strict=True)
-    ]
-    return Design("stratified", "conditional", 1, groups=GROUPS, findings=plain)
-
-
-def _cycles(scouts: Sequence[Runner], brief: Brief, findings: Sequence[Findings], reduction: str | None) -> Design:
-    found = [pilots.find_renewal(scout, one.home, one.times) for scout, one in zip(scouts, findings, strict=True)]
-    renewals, spent = [renewal for renewal, _ in found], sum(periods for _, periods in found)
-    affordable = int(brief.budget / 2 / sum(renewal.length for renewal in renewals))
+def _cycles(findings: Sequence[Findings], brief: Brief, reduction: str | None) -> Design:
+    lengths, spent = zip(*(find_length(one, brief.pilot) for one in findings), strict=True)
+    affordable = int(brief.budget / 2 / sum(lengths))
     groups = brief.settings.replications or min(max(affordable, 2), _GROUPS // (4 if brief.racing else 1))
     layers = -(-groups // MOST_SAMPLES)
-    groups = -(-groups // layers)
-    return Design(
-        "regenerative", reduction, layers, groups=groups, findings=findings, renewals=renewals, pilot_periods=spent
-    )
+    design = Design("regenerative", reduction, layers, groups=-(-groups // layers), findings=findings, lengths=lengths)
+    design.pilot_periods = sum(spent)
+    return design
 
 
-def _runs(scouts: Sequence[Runner], brief: Brief, method: str, reduction: str | None) -> Design:
-    settings, share, span = brief.settings, brief.budget / len(scouts), None
+def _runs(sources: Sequence[Source], brief: Brief, method: str, reduction: str | None) -> Design:
+    settings, share, span = brief.settings, brief.budget / len(sources), None
     design = Design(method, reduction, 0, settings.replications is not None, settings.horizon, settings.warmup or 0)
-    if scouts[0].discount < 1:
-        design.horizon = settings.horizon or long_enough(scouts)
+    if sources[0].discount < 1:
+        design.horizon = settings.horizon or long_enough(sources)
     else:
-        _settle(design, scouts, settings, share, brief.caution)
+        _settle(design, sources, brief, share)
         span = design.warmup + design.spread // 2, design.horizon or 1
     length = (design.horizon or 0) + design.warmup + design.spread // 2
     if method == "batch_means":
         design.first_size, design.fixed = design.horizon or 0, settings.horizon is not None
     else:
         design.first_size = settings.replications or int(min(max(share / 2 / length, 2), _GROUPS // 4))
-        design.groups = min(MOST_SAMPLES, max(4 * MOST_SAMPLES // len(scouts), _GROUPS))
-    needed = length * len(scouts) * (settings.replications or 1)
+        design.groups = min(MOST_SAMPLES, max(4 * MOST_SAMPLES // len(sources), _GROUPS))
+    needed = length * len(sources) * (settings.replications or 1)
     if settings.max_periods and needed > settings.max_periods:
         raise ModelError(
             f"max_periods: got {settings.max_periods:,}; the runs need {needed:,}. Raise it, or shorten the runs"
         )
-    design.findings = [surveyed(scout, reduction, span) for scout in scouts]
+    design.findings = _findings(sources, brief, Request(reduction, span=span))
     return design
 
 
-def _settle(design: Design, scouts: Sequence[Runner], settings: Settings, share: float, caution: int) -> None:
+def _settle(design: Design, sources: Sequence[Source], brief: Brief, share: float) -> None:
     """Fill in the warm-up and the horizon of runs for average cost."""
+    settings = brief.settings
     one_run = design.method == "batch_means"
-    if one_run and any(len(scout.unit.chain.structure.anchors) > 1 for scout in scouts):
+    if one_run and not all(source.renews for source in sources):
         design.doubts.append(
             "the unit can end up in several separate sets of states and one run sees only one of them, so the "
             "interval is not for the expected cost; use many replications"
         )
     if settings.warmup is not None and settings.horizon is not None:
         return
-    found = [pilots.find_warm_up(scout, share / 4) for scout in scouts]
+    found = [find_warm_up(source, brief.pilot, share / 4) for source in sources]
     design.pilot_periods = sum(one.periods for one in found)
-    length, cycle = caution * max(one.length for one in found), math.lcm(*(one.cycle for one in found))
+    length, cycle = brief.caution * max(one.length for one in found), math.lcm(*(one.cycle for one in found))
     cycle = cycle if cycle < 10**6 else max(one.cycle for one in found)
     if settings.warmup is None:
         # A random delay turns what is left of the runs' common phase into noise that the interval can see.

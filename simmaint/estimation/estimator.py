@@ -2,33 +2,36 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 from simmaint.estimation.design import Design
-from simmaint.estimation.findings import Findings, cost_range, surveyed
-from simmaint.estimation.samplers import Paths
+from simmaint.estimation.sampler import PathSampler
+from simmaint.estimation.source import Draws, Findings, Request, Source
 from simmaint.estimation.unseen import TOLERATED
-from simmaint.simulation.runner import Runner
 from simmaint.stats.intervals import Interval, interval, shape_doubts
 
 NEGLIGIBLE = 1e-9  # of the cost: no error this small is worth a warning or more work
 
 
 class Estimator:
-    """`scout` draws the pilots' random numbers, and `runner` those of the estimate."""
+    """Its findings come from the `pilot` draws, and its samples from the others."""
 
-    def __init__(self, scout: Runner, runner: Runner, design: Design, index: int) -> None:
-        self.scout, self.design, self._runner, self._index = scout, design, runner, index
-        self.name, self.cost_range = scout.unit.name, cost_range(scout)
-        cut_off = design.horizon is not None and scout.discount < 1
-        weight = scout.discount ** (design.horizon or 0) / (1 - scout.discount) if cut_off else 0.0
+    def __init__(self, source: Source, design: Design, index: int, pilot: Draws, draws: Draws) -> None:
+        self.source = source
+        self.name = source.name
+        self.design = design
+        self._index = index
+        self._pilot = pilot
+        self._draws = draws
+        self.cost_range = source.cost_range
+        cut_off = design.horizon is not None and source.discount < 1
+        weight = source.discount ** (design.horizon or 0) / (1 - source.discount) if cut_off else 0.0
         self.tail = (weight * abs(self.cost_range[0]), weight * self.cost_range[1])  # what the horizon may leave out
         self.detail, self._spent = 1, 0
         self._start(design.findings[index])
 
     def _start(self, findings: Findings) -> None:
         self.findings = findings
-        self.sampler = self.design.sampler(replace(self._runner, tally=findings.tally), self._index)
+        self.sampler = self.design.sampler(findings, self._draws, self._index)
         # A survey that only checks the interval is no part of the estimate's work.
         self._spent += findings.periods if findings.reduction or not findings.surveyed else 0
 
@@ -47,27 +50,31 @@ class Estimator:
     def grow(self, size: int) -> None:
         design = self.design
         if design.method == "batch_means" and size != design.horizon:  # a longer run has other things to miss
-            self._restart(surveyed(self.scout, design.reduction, (design.warmup + design.spread // 2, size)), size)
+            request = Request(design.reduction, span=(design.warmup + design.spread // 2, size))
+            self._restart(self.source.findings(request, self._pilot), size)
         else:
             self._grow(size)
 
     def sharpen(self, factor: int) -> None:
         """Do the same cycles again, with a control from a survey that is so many times finer."""
         self.detail *= factor
-        self._restart(surveyed(self.scout, "control", cycles=True, detail=self.detail), self.sampler.size)
+        request = Request("control", cycles=True, detail=self.detail)
+        self._restart(self.source.findings(request, self._pilot), self.sampler.size)
+
+    def repeat(self, source: Source, draws: Draws) -> None:
+        """Make the same samples anew, from a twin of the source that was sampled, or on another engine."""
+        size = self.sampler.size
+        self.sampler = self.design.sampler(replace(self.findings, source=source), draws, self._index)
+        self._grow(size)
 
     @property
     def periods(self) -> int:
         return self.sampler.periods + self._spent
 
-    @cached_property
-    def signature(self) -> str:
-        return self.scout.unit.chain.signature(long_run=self.scout.discount == 1)
-
     def unseen(self, risk: float) -> tuple[float, float]:
         """How far the estimate can lie above and below the truth through moves that it did not make."""
         sampler = self.sampler
-        if not isinstance(sampler, Paths):
+        if not isinstance(sampler, PathSampler):
             return 0.0, 0.0
         if (risk := float(f"{risk:.12g}")) not in self._unseen:
             (above, below), leverage = self.findings.events.missing(sampler.exposure, risk), sampler.leverage
@@ -101,7 +108,7 @@ class Estimator:
         """Doubts that more of the same work would remove."""
         sampler, found = self.sampler, self.sampled(0.95)
         doubts = self.start_up_doubts() if self.design.method == "batch_means" else []
-        if isinstance(sampler, Paths) and self.matters(max(self.unseen(0.05)), found):
+        if isinstance(sampler, PathSampler) and self.matters(max(self.unseen(0.05)), found):
             return [self._unseen_in_words(sampler.exposure), *doubts]
         if found.half_width > NEGLIGIBLE * self.findings.scale:
             doubts += shape_doubts(found, len(self.samples))
@@ -133,7 +140,7 @@ class Estimator:
     def doubts(self, mean_matters: bool = True) -> list[str]:
         """A race allows for rare events in its own margins, so there the mean's interval does not matter."""
         design, found = self.design, self.sampled(0.95)
-        doubts = self.scout.unit.tail_doubts() if isinstance(self.sampler, Paths) else []
+        doubts = self.source.path_doubts() if isinstance(self.sampler, PathSampler) else []
         doubts += self.start_up_doubts() if design.method != "batch_means" else []
         doubts += self.curable_doubts() if mean_matters or design.method == "batch_means" else []
         if design.reduction in ("control", "exact") and self.findings.reduction != design.reduction:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from simmaint import progress
@@ -10,12 +11,10 @@ from simmaint.errors import ModelError
 from simmaint.estimation.design import LEAST_PERIODS, Brief, Design, choose
 from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.settings import Settings
-from simmaint.model.model import Model, arrays_of
+from simmaint.estimation.source import Draws, Source, Subject
 from simmaint.model.policy import Policy
 from simmaint.simulation import compiled_engine
-from simmaint.simulation.beyond import Unfollowed, Unit, with_units
-from simmaint.simulation.chain import Chain, Tally
-from simmaint.simulation.runner import Pool, Runner, TooLong
+from simmaint.simulation.runner import Pool, TooLong
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import FEW_SAMPLES, growth_for
 
@@ -30,8 +29,11 @@ _SHARPER = 4
 
 
 class Experiment:
-    def __init__(self, scouts: Sequence[Runner], brief: Brief, pool: Pool, discarded: int = 0) -> None:
-        self.scouts, self.brief, self.settings, self._pool = scouts, brief, brief.settings, pool
+    def __init__(self, sources: Sequence[Source], brief: Brief, draws: Draws, discarded: int = 0) -> None:
+        self.sources = sources
+        self.brief = brief
+        self.settings = brief.settings
+        self._draws = draws
         self.estimators: list[Estimator] = []
         self._discarded = discarded  # the periods of pilots, and of attempts that were given up
         self.capped = self._foretold = False
@@ -48,14 +50,13 @@ class Experiment:
             return max(BUDGET, self.brief.budget)
         return self.brief.budget * (_SIMPY_SHARE if self.settings.engine == "simpy" else 1)
 
-    def begin(self, scouts: Sequence[Runner] | None = None, design: Design | None = None) -> None:
+    def begin(self, sources: Sequence[Source] | None = None, design: Design | None = None) -> None:
         """Make a first estimate for each of these policies (all by default), in place of any earlier ones."""
-        scouts = scouts or self.scouts
-        self.design = design = design or choose(scouts, self.brief)
-        self._discarded, streams = self.periods + design.pilot_periods, Streams.of(self.settings.seed)
+        sources = sources or self.sources
+        self.design = design = design or choose(sources, self.brief)
+        self._discarded = self.periods + design.pilot_periods
         self.estimators = [
-            Estimator(scout, replace(scout, streams=streams, pool=self._pool), design, index)
-            for index, scout in enumerate(scouts)
+            Estimator(source, design, index, self.brief.pilot, self._draws) for index, source in enumerate(sources)
         ]
         self._grow_to(self.estimators, design.first_size)
 
@@ -102,7 +103,7 @@ class Experiment:
                 estimator.grow(size)
 
     def _foretell(self, periods: float) -> None:
-        pool, method = self._pool, self.design.method
+        pool, method = self._draws.pool, self.design.method
         engine = compiled_engine if method == "stratified" else pool.engine
         workers = 1 if method in ("stratified", "batch_means") else pool.workers
         self._foretold = self._foretold or progress.foretell(periods, periods * engine.SECONDS / workers)
@@ -162,25 +163,28 @@ class Experiment:
 
 
 def conduct(
-    model: Model,
+    subject: Subject,
     policies: dict[str, Policy],
     discount: float,
     settings: Settings,
     run: Callable[[Experiment], T],
     racing: bool = False,
-    tally: Callable[[Chain, float], Tally] = Tally.of_costs,
+    pool: Pool | None = None,
 ) -> T:
-    """Run an experiment, and run it again in another way if the model shows that the first will not do."""
-    asked = racing or settings.precision or settings.absolute_precision
-    brief = Brief(settings, settings.max_periods or (BUDGET if asked else _BUDGET_UNASKED * len(policies)), racing)
+    """Run an experiment; again with a longer warm-up if the start shows, or without cycles if one never ends.
 
-    def attempt(units: list[Unit]) -> T:
-        """Again with a longer warm-up if the start shows."""
-        streams, discarded = Streams.of(settings.seed, pilot=True), 0
-        scouts = [Runner(unit, tally(unit.chain, discount), discount, streams, Pool()) for unit in units]
+    `pool` stands in for the engine and the workers of the settings.
+    """
+    asked = racing or settings.precision or settings.absolute_precision
+    budget = settings.max_periods or (BUDGET if asked else _BUDGET_UNASKED * len(policies))
+    brief = Brief(settings, Draws(Streams.of(settings.seed, pilot=True), Pool()), budget, racing)
+
+    def attempt(brief: Brief, sources: list[Source]) -> T:
+        discarded = 0
         for caution in _CAUTIONS:
-            experiment = Experiment(scouts, replace(brief, caution=caution), pool, discarded)
-            result, discarded = run(experiment), experiment.periods
+            experiment = Experiment(sources, replace(brief, caution=caution), draws, discarded)
+            result = run(experiment)
+            discarded = experiment.periods
             automatic = experiment.design.method == "replications" and experiment.design.spread
             if not automatic or discarded >= experiment.budget / 8:
                 break
@@ -188,18 +192,13 @@ def conduct(
                 break
         return result
 
-    start = arrays_of(model).start(settings.start)
-    with settings.pool() as pool:
-        while True:
-            try:
-                return with_units(model, policies, start, attempt)
-            except Unfollowed:
-                if settings.reduction != "auto" or not brief.may_stratify:
-                    raise
-                brief = replace(brief, may_stratify=False)  # paths can go beyond a window
-            except TooLong:
-                if settings.method == "regenerative":
-                    raise ModelError(
-                        "method: a 'regenerative' cycle ran for over 3e7 periods; use 'replications'"
-                    ) from None
-                brief = replace(brief, may_cycle=False)
+    with pool or settings.pool() as workers:
+        draws = Draws(Streams.of(settings.seed), workers)
+        try:
+            return subject.with_sources(policies, discount, partial(attempt, brief))
+        except TooLong:
+            if settings.method == "regenerative":
+                raise ModelError(
+                    "method: a 'regenerative' cycle ran for over 3e7 periods; use 'replications'"
+                ) from None
+            return subject.with_sources(policies, discount, partial(attempt, replace(brief, may_cycle=False)))

@@ -9,19 +9,18 @@ from simmaint import progress
 from simmaint.errors import ModelError
 from simmaint.estimation.design import horizon_for
 from simmaint.estimation.estimator import NEGLIGIBLE
-from simmaint.estimation.findings import surveyed
 from simmaint.estimation.settings import Settings
+from simmaint.estimation.source import Draws, Request
+from simmaint.estimation.unit.source import UnitSubject
 from simmaint.estimation.unseen import TOLERATED
 from simmaint.model.arrays import check_entries
 from simmaint.model.criteria import annuity
 from simmaint.model.fleet import Fleet, Units
 from simmaint.model.model import arrays_of
 from simmaint.model.policy import Policy
-from simmaint.simulation.beyond import Unit
-from simmaint.simulation.chain import Chain, Tally, Wear
 from simmaint.simulation.fleet import MEASURES, Depot
 from simmaint.simulation.requests import Requests, Rule
-from simmaint.simulation.runner import Pool, Runner
+from simmaint.simulation.runner import Pool
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import Interval, interval, limits, shape_doubts
 from simmaint.stats.steady import settling_point, start_up_bias, stretch_ends
@@ -121,18 +120,18 @@ class FleetRuns:
 
     def _rare_events(self, group: Units, std_error: float) -> list[str]:
         """Judged on a single unit with no limits, which meets the same wear."""
-        design, plan, start = self.design, group.plan(), int(group.counts.argmax())
-        chain, average = Chain(plan, Wear(plan.cycle, [plan], start), start), design.discount == 1
-        unit, streams = (
-            Unit("", group.model, group.policy or Policy.never(), chain),
-            Streams.of(design.settings.seed, pilot=True),
-        )
-        runner = Runner(unit, Tally.of_costs(chain, design.discount), design.discount, streams, Pool())
+        design = self.design
+        average = design.discount == 1
+        request = Request(span=(design.warmup, design.horizon) if average else None)
+        pilot = Draws(Streams.of(design.settings.seed, pilot=True), Pool())
+        subject = UnitSubject(group.model, arrays_of(group.model).states.label(group.counts.argmax()))
+        policies = {"": group.policy or Policy.never()}
+        findings = subject.with_sources(policies, design.discount, lambda sources: sources[0].findings(request, pilot))
         exposure = design.replications * group.count * annuity(design.discount, design.horizon)
         error = std_error * design.replications * (design.horizon if average else 1)
-        events = surveyed(runner, None, (design.warmup, design.horizon) if average else None).events
+        events = findings.events
         unseen = max(events.missing(exposure, 0.05))
-        floor = NEGLIGIBLE * exposure * float(np.abs(runner.tally.by_arrival(1)).max())
+        floor = NEGLIGIBLE * exposure * findings.scale * (1 - design.discount or 1)
         if unseen <= max(TOLERATED * 2 * error, floor):
             return []
         return [f"{events.doubt(exposure)}, so the interval may be too narrow; use more replications"]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
-from simmaint.estimation.samplers import Paths
+from simmaint.estimation.sampler import PathSampler
 from simmaint.stats.intervals import FEW_SAMPLES, Interval, interval, shape_doubts
 
 _FEW_DIFFERENCES = 50
@@ -15,7 +15,7 @@ _MANY_DIFFERENCES = 1000
 class Pair:
     def __init__(self, policy: Estimator, base: Estimator) -> None:
         self.policy, self.base = policy, base
-        self.alike = policy.signature == base.signature
+        self.alike = policy.source.signature == base.source.signature
 
     def _sampled(self, confidence: float) -> Interval:
         return interval(self.policy.samples - self.base.samples, confidence)
@@ -32,7 +32,7 @@ class Pair:
 
     def doubts(self) -> list[str]:
         policy = self.policy
-        if self.alike or not policy.scout.unit.chain.structure.is_random:
+        if self.alike or not policy.source.is_random:
             return []
         found, count = self._sampled(0.95), len(policy.samples)
         if not policy.design.reduction and (doubts := self._sparse_doubts(found)):
@@ -43,11 +43,13 @@ class Pair:
 
     def _sparse_doubts(self, found: Interval) -> list[str]:
         """Rules that differ only in rare states give plain differences that are mostly zero, and say little."""
-        policy, sampler = self.policy, self.policy.sampler
+        policy, sampler, other = self.policy, self.policy.sampler, self.base.sampler
+        if not isinstance(sampler, PathSampler) or not isinstance(other, PathSampler):
+            return []
         # The effective count, because a difference that discounting has all but erased says nothing.
-        sizes = np.abs(sampler.raw() - self.base.sampler.raw())
+        sizes = np.abs(sampler.raw() - other.raw())
         differing = round(sizes.sum() ** 2 / (sizes @ sizes)) if sizes @ sizes else 0
-        shock = np.ptp(policy.cost_range) * sampler.leverage if isinstance(sampler, Paths) else 0.0
+        shock = np.ptp(policy.cost_range) * sampler.leverage
         seldom = differing < min(0.4 * len(sizes), _MANY_DIFFERENCES)
         if seldom and shock and (differing < _FEW_DIFFERENCES or found.std_error < shock):
             return [

@@ -12,17 +12,14 @@ expected moves. `Events.missing` is that total, for the dear and for the cheap o
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simmaint.model.arrays import Floats
-from simmaint.simulation.compiling import compiled
-from simmaint.simulation.steps import Steps
 
 TOLERATED = 0.45  # of the half-width; one kind of move is there when it is expected about 17 times
 _FEW = 4
-_OCTAVES = 2048  # the exponents of a float
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Events:
     effect: Floats
 
     @classmethod
-    def of(cls, rate: Any, effect: Any) -> "Events":
+    def of(cls, rate: ArrayLike, effect: ArrayLike) -> "Events":
         rate, effect = np.asarray(rate, dtype=float), np.asarray(effect, dtype=float)
         kept = np.flatnonzero((rate > 0) & (effect != 0))
         kept = kept[np.argsort(-np.abs(effect[kept]))]
@@ -80,45 +77,3 @@ class Events:
             f"an event that changes the cost by about {abs(self.effect[main]):.2g} was seen rarely or never (about "
             f"{expected[: main + 1].sum():.2g} are expected in a run this long)"
         )
-
-
-class Census:
-    """Collects the moves of a chain into `Events`, by the sign and the octave of their effect."""
-
-    def __init__(self, steps: Steps) -> None:
-        self._steps, self._bins = tuple(steps), np.zeros((2, 2 * _OCTAVES))
-
-    def add(self, shares: Floats, worth: Floats, scale: Floats) -> Floats:
-        """Count the moves from each place, and return the flow into each node.
-
-        `shares` is the time in each place, `worth` the cost and value of each node, and `scale` multiplies the
-        effects of each place's moves.
-        """
-        return _count(self._steps, shares, worth, scale, self._bins)
-
-    def events(self) -> Events:
-        rate, total = self._bins[:, self._bins[0] > 0]
-        return Events.of(rate, total / rate)
-
-
-@compiled
-def _count(steps: Any, shares: Any, worth: Any, scale: Any, bins: Any) -> Any:
-    row, offset, wear_starts, outcomes, wear_chances, branch_starts, branch_chances, _ = steps
-    flow, effect = np.zeros(len(worth)), np.empty(1)
-    bits = effect.view(np.uint64)
-    for at in range(len(row)):
-        mean, entries = 0.0, range(wear_starts[row[at]], wear_starts[row[at] + (shares[at] > 0)])
-        for entry in entries:
-            arrival = offset[at] + outcomes[entry]
-            for node in range(branch_starts[arrival], branch_starts[arrival + 1]):
-                mean += wear_chances[entry] * branch_chances[node] * worth[node]
-        for entry in entries:
-            arrival = offset[at] + outcomes[entry]
-            for node in range(branch_starts[arrival], branch_starts[arrival + 1]):
-                rate = shares[at] * wear_chances[entry] * branch_chances[node]
-                effect[0] = scale[at] * (worth[node] - mean)
-                kind = bits[0] >> np.uint64(52)  # the sign and the exponent
-                bins[0, kind] += rate
-                bins[1, kind] += rate * effect[0]
-                flow[node] += rate
-    return flow

@@ -14,8 +14,9 @@ from typing import TypeVar
 import numpy as np
 
 from simmaint.errors import ModelError, located
-from simmaint.model.arrays import Floats
+from simmaint.model.arrays import Floats, Ints
 from simmaint.model.model import Model, arrays_of
+from simmaint.model.plan import Plan
 from simmaint.model.policy import Policy, kind_of, plan_on, settling_state
 from simmaint.simulation.chain import Chain, Wear
 from simmaint.simulation.streams import ONE
@@ -25,11 +26,37 @@ OWNER, PERIOD, WEIGHT, NODE, NEXT, DRAW = range(6)  # the columns of the engines
 
 
 class Outgrown(Exception):
-    """A path left the window and stayed outside."""
+    """A policy's path left the window and stayed outside, or the window's own chain is too rough for strata."""
+
+    def __init__(self, name: str = "", by_strata: bool = False) -> None:
+        self.name = name
+        self.by_strata = by_strata
 
 
 class Unfollowed(ModelError):
     """No window was wide enough."""
+
+    by_strata = False
+
+
+def far_states(model: Model, plan: Plan, left: Ints, draws: np.ndarray) -> Floats:
+    """The true states that these draws led to, from these states, when they led beyond the plan's window."""
+    return arrays_of(model).deterioration.invert(left.astype(float), (ONE - draws) / ONE).clip(plan.cycle.size - 1)
+
+
+def far_cost(model: Model, policy: Policy, plan: Plan, branch: int, found: Floats) -> Floats:
+    """The true cost of a branch of the window's last state, in these states.
+
+    Raises `Outgrown` unless it is a branch, and brings the unit back from each of them to one and the same state.
+    """
+    if branch >= len(plan.branches.found):
+        raise Outgrown
+    choice = int(plan.branches.choice[branch])
+    left = int(plan.cycle.repairs.left_state[plan.branches.left[branch]])
+    is_relative = model.actions is not None and model.actions[choice - 1].to is None
+    if plan.cycle.is_tail(left) or is_relative or kind_of(policy).may_differ(found, left):
+        raise Outgrown
+    return arrays_of(model).far_repair_cost(found, choice) + model.inspection.cost
 
 
 @dataclass(frozen=True)
@@ -41,29 +68,20 @@ class Unit:
     policy: Policy
     chain: Chain
 
-    def far_moves(self, log: Floats) -> tuple[Floats, Floats]:
-        """The states that logged moves really found, and what their repairs cost above the window's mean."""
-        chain, last = self.chain, self.chain.wear.far
-        origin, node = log[:, NODE].astype(int), log[:, NEXT].astype(int)
-        found = (
-            arrays_of(self.model).deterioration.invert(chain.state[origin] * 1.0, (ONE - log[:, DRAW]) / ONE).clip(last)
-        )
+    def far_excess(self, log: Floats) -> Floats:
+        """What the repairs of logged moves really cost, above the window's mean."""
+        chain, nodes = self.chain, log[:, NEXT].astype(int)
+        found = far_states(self.model, chain.plan, chain.state[log[:, NODE].astype(int)], log[:, DRAW])
         excess = np.zeros(len(log))
-        for one in np.unique(node):
-            at = node == one
-            excess[at] = self._far_cost(int(one), found[at]) - chain.repair[one]
-        return found, excess
+        for node in np.unique(nodes).tolist():
+            excess[nodes == node] = self._far_cost(node, found[nodes == node]) - chain.repair[node]
+        return excess
 
     def _far_cost(self, node: int, found: Floats) -> Floats:
-        chain, actions = self.chain, self.model.actions
-        if not chain.inspected[node] or chain.state[node] == chain.wear.far:
-            raise Outgrown(self.name)
-        choice = int(chain.plan.branches.choice[node])
-        if actions is not None and actions[choice - 1].to is None:
-            raise Outgrown(self.name)
-        if kind_of(self.policy).may_differ(found, chain.state[node]):
-            raise Outgrown(self.name)
-        return arrays_of(self.model).far_repair_cost(found, choice) + self.model.inspection.cost
+        try:
+            return far_cost(self.model, self.policy, self.chain.plan, node, found)
+        except Outgrown:
+            raise Outgrown(self.name) from None
 
     @cached_property
     def far_costs(self) -> dict[int, Floats | None]:
@@ -118,12 +136,14 @@ def with_units(model: Model, policies: dict[str, Policy], start: int, work: Call
                 ]
             )
         except Outgrown as outgrown:
-            culprit = outgrown.args[0]
-    raise Unfollowed(
-        f"{_place(culprit) or 'policy'}: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the state "
-        "grow for ever, and the simulator cannot follow that. Repair to one fixed state from some state on, or set a "
-        "last_state"
+            culprit = outgrown
+    error = Unfollowed(
+        f"{_place(culprit.name) or 'policy'}: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the "
+        "state grow for ever, and the simulator cannot follow that. Repair to one fixed state from some state on, or "
+        "set a last_state"
     )
+    error.by_strata = culprit.by_strata
+    raise error
 
 
 def _place(name: str) -> str:

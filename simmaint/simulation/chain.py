@@ -93,6 +93,7 @@ class Chain:
                 [1 if cycle.inspect_first else plan.wait[start]],
             ]
         )
+        self.remaining = remaining  # the periods until the next inspection
         counting_down = (waits + 1) * size + countdowns[self.state] + remaining - 2
         self.offset = np.where(self.down, np.where(remaining > 1, counting_down, self.state), (remaining - 1) * size)
         self.row = np.where(self.down, len(wear.states), wear.row_of[self.state])
@@ -184,18 +185,21 @@ class Tally:
     opening: Floats
     closes: bool
     far_weight: float = 0.0  # with which the true cost of a repair beyond the window replaces its mean
+    are_costs: bool = False  # whether they are just the model's costs
 
     @classmethod
-    def of(cls, chain: Chain, running: Floats, repair: Floats, discount: float, far: bool = False) -> "Tally":
+    def of(cls, chain: Chain, running: Floats, repair: Floats, discount: float, are_costs: bool = False) -> "Tally":
         """One measure for each period in a node, and one for each arrival in it."""
         zero, first = np.zeros(len(running)), chain.plan.cycle.inspect_first
         weight = chain.lead(discount)
         arriving = np.column_stack([zero, repair])
-        return cls(np.column_stack([running, zero]), weight * arriving, arriving, not first, weight * far)
+        return cls(
+            np.column_stack([running, zero]), weight * arriving, arriving, not first, weight * are_costs, are_costs
+        )
 
     @classmethod
     def of_costs(cls, chain: Chain, discount: float) -> "Tally":
-        return cls.of(chain, chain.operating, chain.repair, discount, far=True)
+        return cls.of(chain, chain.operating, chain.repair, discount, are_costs=True)
 
     def expected(self, chain: Chain) -> Floats:
         """By place, the mean of each measure over one period."""

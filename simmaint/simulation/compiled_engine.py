@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from simmaint.model.arrays import Ints
 from simmaint.simulation import kernels
-from simmaint.simulation.streams import ONE
+from simmaint.simulation.chain import Chain
+from simmaint.simulation.streams import ONE, Keys
 from simmaint.simulation.work import LONGEST_EXCURSION, Advance, Advanced, Excursions, Groups, Returned
 
 STRIDE = 2**24
 SECONDS = 3e-9
 _LOG_ROWS = 2**20
 _MOSTLY = 0.8
+
+
+def openings(chain: Chain, repair_keys: Keys) -> Ints:
+    return kernels.invert_each(*chain.branch_lottery, np.full(len(repair_keys), chain.entry), repair_keys, 0)
 
 
 def advance(task: Advance) -> Advanced:
@@ -25,8 +31,9 @@ def advance(task: Advance) -> Advanced:
 def excursions(task: Excursions) -> Returned:
     chain, groups = task.chain, Groups._make(np.array(array) for array in task.groups)
     staying = chain.staying
+    pay = task.tally.by_arrival(task.discount).T.copy()
     mostly_stays = bool(staying[task.home].max() > _MOSTLY * ONE)
-    route = task.origin, task.home, task.pay, task.discount, staying, mostly_stays, task.stop, LONGEST_EXCURSION
+    route = task.origin, task.home, pay, task.discount, staying, mostly_stays, task.stop, LONGEST_EXCURSION
     log = np.empty((_LOG_ROWS if chain.wear.far >= 0 else 0, 6))
     periods, logged = kernels.excursions(kernels.lane_space(), chain.tables, route, tuple(groups), task.budget, log)
     return Returned(groups, periods, log[:logged])

@@ -13,8 +13,8 @@ from simmaint.errors import ModelError
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.fleet import Fleet
 from simmaint.simulation.kernels import invert_each
+from simmaint.simulation.life import Process
 from simmaint.simulation.requests import Queue, Requests, Rule
-from simmaint.simulation.simpy_engine import Process
 from simmaint.simulation.streams import Streams, outputs
 
 MEASURES = ("operating", "repair", "spending", "backlog", "availability", "crews_busy", "condition")

@@ -16,12 +16,10 @@ from simmaint import progress
 from simmaint.model.arrays import Flags, Floats, Ints
 from simmaint.simulation.beyond import OWNER, PERIOD, WEIGHT, Unit
 from simmaint.simulation.chain import Tally
-from simmaint.simulation.kernels import invert_each
 from simmaint.simulation.streams import GOLDEN, Streams, outputs
-from simmaint.simulation.work import Advance, Engine, Excursions, Groups, Runs
+from simmaint.simulation.work import Advance, Engine, Excursions, Groups, Runs, Watch
 
 T = TypeVar("T")
-Watch = Callable[[int, int, int, int], None]
 
 _NOT_WORTH_SHARING = 2**17
 
@@ -85,7 +83,7 @@ class Runner:
         """Runs at time 0, with the opening inspection done and paid."""
         chain, count = self.unit.chain, len(replications)
         wear_keys, repair_keys = (outputs(self.streams.wear, replications), outputs(self.streams.repair, replications))
-        nodes = invert_each(*chain.branch_lottery, np.full(count, chain.entry), repair_keys, 0)
+        nodes = self.pool.engine.openings(chain, repair_keys)
         return Runs(wear_keys, repair_keys, nodes, np.ones(count), self.tally.opening[nodes])
 
     def advance(self, runs: Runs, periods: int, closing: bool = True, watch: Watch | None = None) -> Runs:
@@ -111,23 +109,26 @@ class Runner:
         """The nodes of each run from now to `periods` later, and the draws of far moves by (run, period)."""
         done = self.pool.engine.advance(Advance(self.unit.chain, self.tally, self.discount, runs, periods, record=True))
         if len(done.log):
-            self.unit.far_moves(done.log)
+            self.unit.far_excess(done.log)  # which checks that the window held
         far = {(int(move[OWNER]), int(move[PERIOD])): int(move[-1]) for move in done.log}
         return np.column_stack([runs.nodes, done.path]), far
 
     def excursions(self, origin: int, home: Flags, sums: Floats, first: int, stop: int, expected: float) -> int:
         """Add excursions `first` to `stop` to each group's sums, and return the periods they took.
 
-        A period adds `Tally.by_arrival`. The columns of `sums` are the two measures, the discounted time, and what
+        The columns of `sums` are the two measures, the discounted time, and what
         repairs beyond a window cost above their mean. `expected` is a guess at the periods.
         """
-        every, pay, periods = np.arange(len(sums)), self.tally.by_arrival(self.discount).T.copy(), 0
+        every, periods = np.arange(len(sums)), 0
         keys = outputs(self.streams.wear, every), outputs(self.streams.repair, every)
         groups = Groups(*keys, np.full(len(sums), first), sums[:, :3])
         budget, parts = int(min(self.stride, 4 * expected + 2**12)), self.pool.parts(len(sums), expected)
         while parts:
             shares = [Groups._make(array[part] for array in groups) for part in parts]
-            tasks = [Excursions(self.unit.chain, pay, self.discount, origin, home, one, stop, budget) for one in shares]
+            tasks = [
+                Excursions(self.unit.chain, self.tally, self.discount, origin, home, one, stop, budget)
+                for one in shares
+            ]
             for part, result in zip(parts, self.pool.map(self.pool.engine.excursions, tasks), strict=True):
                 if result.periods < 0:
                     raise TooLong
@@ -141,7 +142,7 @@ class Runner:
 
     def _add_far_costs(self, totals: Floats, log: Floats) -> None:
         if len(log):
-            excess = self.unit.far_moves(log)[1] * log[:, WEIGHT] * self.tally.far_weight
+            excess = self.unit.far_excess(log) * log[:, WEIGHT] * self.tally.far_weight
             np.add.at(totals, log[:, OWNER].astype(int), excess)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from simmaint.model.arrays import Flags, Floats, Ints
 from simmaint.simulation.chain import Chain, Tally
+from simmaint.simulation.life import Decision
 from simmaint.simulation.streams import Keys
 
 LONGEST_EXCURSION = 2**25
@@ -26,6 +27,20 @@ class Runs(NamedTuple):
         return Runs._make(np.array(array[part]) for array in self)
 
 
+class Period(NamedTuple):
+    """What happened to one unit in one period."""
+
+    state: int
+    running: bool
+    operating_cost: float
+    opening: Decision | None  # the inspection just before it
+    closing: Decision | None
+    draw: int  # for wear
+
+
+Watch = Callable[[int, Period], object]  # gets the run and its period
+
+
 @dataclass(frozen=True)
 class Advance:
     """Take runs forward by some periods."""
@@ -37,7 +52,7 @@ class Advance:
     periods: int
     closing: bool = True
     record: bool = False
-    watch: Callable[[int, int, int, int], None] | None = None  # (run, node, next node, draw); SimPy only
+    watch: Watch | None = None  # SimPy only
 
 
 @dataclass(frozen=True)
@@ -60,11 +75,11 @@ class Groups(NamedTuple):
 class Excursions:
     """Go from the origin until next at home, again and again, until each group has done so `stop` times.
 
-    A period adds the `pay` of the node that it ends in.
+    A period adds `Tally.by_arrival` of the node that it ends in.
     """
 
     chain: Chain
-    pay: Floats  # measure by node
+    tally: Tally
     discount: float
     origin: int
     home: Flags
@@ -83,6 +98,9 @@ class Returned:
 class Engine(Protocol):
     STRIDE: int  # the periods in one task: a fraction of a second, which is how soon Ctrl-C acts
     SECONDS: float  # roughly, for a period
+
+    def openings(self, chain: Chain, repair_keys: Keys) -> Ints:
+        """The node that each run is in at time 0, after any opening inspection."""
 
     def advance(self, task: Advance) -> Advanced: ...
 

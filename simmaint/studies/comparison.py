@@ -10,6 +10,7 @@ import pandas as pd
 from simmaint.errors import ModelError, announce, collecting, located, unknown
 from simmaint.estimation.estimator import NEGLIGIBLE
 from simmaint.estimation.experiment import Experiment, conduct
+from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.pairs import Pair
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.evaluation import Evaluation, evaluate_from
@@ -148,7 +149,9 @@ def compare(
             lambda: (d for pair in paired(experiment) for d in pair.doubts())
         )
 
-    experiment, shortfall = conduct(simulated_model or model, named, criterion.discount, settings, run)
+    subject = subject_of(model, settings.start)
+    simulated = subject_of(simulated_model, settings.start) if simulated_model else subject
+    experiment, shortfall = conduct(simulated, named, criterion.discount, settings, run)
     pairs = paired(experiment)
     rows = {pair.policy.name: _row(pair, exact[pair.policy.name], start, risk, len(named)) for pair in pairs}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
@@ -162,7 +165,7 @@ def compare(
     return Comparison(
         table=table,
         discount=criterion.discount,
-        start=arrays_of(model).states.label(start),
+        start=subject.start,
         current=current,
         agrees=None if settings.variance_reduction == "exact" else not table["flagged"].any(),
         confidence=settings.confidence,
@@ -170,8 +173,8 @@ def compare(
         method=method_in_words(design.method, design.horizon, design.warmup, design.reduction),
         periods=experiment.periods,
         seed=settings.seed,
-        warnings=model.warnings + announce(doubts),
-        about=About(model=arrays_of(model).in_words(), command=call),
+        warnings=subject.warnings + announce(doubts),
+        about=About(model=subject.words, command=call),
         details=Deferred(partial(details_of, model, named, criterion, settings)),
     )
 

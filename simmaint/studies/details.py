@@ -9,6 +9,7 @@ import pandas as pd
 
 from simmaint.errors import ModelError, collecting
 from simmaint.estimation.experiment import Experiment, conduct
+from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Settings
 from simmaint.exact.theory import Conditions, check_conditions
 from simmaint.exact.thresholds import threshold_costs
@@ -94,7 +95,9 @@ def _curve(model: Model, criterion: Criterion, settings: Settings, doubts: list[
     )
     policies = {str(index): Policy.threshold(costs.index[index]) for index in thinned(_BAND_POINTS)}
     band = pd.DataFrame(
-        conduct(model, policies, criterion.discount, rough, run), thinned(_BAND_POINTS), ["mean", "low", "high"]
+        conduct(subject_of(model, settings.start), policies, criterion.discount, rough, run),
+        thinned(_BAND_POINTS),
+        ["mean", "low", "high"],
     )
     kept = sorted({*thinned(_CURVE_POINTS), *band.index})
     curve = pd.DataFrame({"exact": costs.to_numpy()[kept]}, index=kept).join(band)

@@ -6,19 +6,24 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from simmaint import progress
 from simmaint.errors import ModelError, announce
 from simmaint.estimation.design import plain_work
 from simmaint.estimation.estimator import Estimator
 from simmaint.estimation.experiment import Experiment, conduct
-from simmaint.estimation.samplers import Replications
+from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Keywords, Settings
+from simmaint.estimation.source import Draws
+from simmaint.estimation.unit.source import UnitSource
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
-from simmaint.model.model import Model, arrays_of
+from simmaint.model.model import Model
 from simmaint.model.policy import Policy
 from simmaint.results.base import Result
 from simmaint.results.digits import estimated, figure, percent
-from simmaint.simulation.runner import Watch
+from simmaint.simulation.runner import Pool
+from simmaint.simulation.streams import Streams
+from simmaint.simulation.work import Watch
 from simmaint.studies.events import Event, Narrator
 
 USES_EXACT = "exact control variate (no independent check of the exact cost)"
@@ -111,7 +116,7 @@ def simulate(
     policy: Policy,
     criterion: Criterion,
     *,
-    callback: Callable[[Event], Any] | None = None,
+    callback: Callable[[Event], object] | None = None,
     **keywords: Unpack[Keywords],
 ) -> Estimate:
     """Estimate a policy's cost by simulation. What is given is used as given; what is not is chosen well.
@@ -157,63 +162,68 @@ def simulate(
     >>> abs(estimate.mean - 2398.33) < 4 * estimate.std_error
     True
     """
-    arrays = arrays_of(model)
     settings = Settings.of(keywords)
+    subject = subject_of(model, settings.start)
     if callback is not None:
         if keywords.get("engine") == "compiled" or settings.executor or settings.method not in ("auto", "replications"):
             raise ModelError("callback: it needs method 'replications' on the 'simpy' engine, with no executor")
         settings = replace(settings, engine="simpy", method="replications")
 
-    def run(experiment: Experiment) -> tuple[Estimate, Estimator]:
-        shortfall = experiment.run_to_precision()
-        arm, design = experiment.estimators[0], experiment.design
-        found, parts = arm.interval(settings.confidence), arm.parts
-        return Estimate(
-            rule=arm.scout.unit.chain.plan.in_words(),
-            discount=criterion.discount,
-            start=arrays.states.label(arrays.start(settings.start)),
-            mean=found.mean,
-            low=found.low,
-            high=found.high,
-            std_error=found.std_error,
-            confidence=settings.confidence,
-            operating=float(parts[0].mean()),
-            repair=float(parts[1].mean()),
-            method=design.method,
-            replications={"replications": arm.sampler.size, "batch_means": 1}.get(design.method, design.groups),
-            horizon=arm.sampler.size if design.method == "batch_means" else design.horizon,
-            warmup=design.warmup,
-            tail_bound=max(arm.tail),
-            variance_reduction=design.reduction,
-            variance_factor=_variance_factor(arm, found.std_error, experiment.periods),
-            periods=experiment.periods,
-            seed=settings.seed,
-            engine=settings.engine,
-            warnings=(*design.doubts, *arm.doubts(), *shortfall),
-            samples=arm.samples,
-        ), arm
+    def run(experiment: Experiment) -> tuple[Experiment, list[str]]:
+        return experiment, experiment.run_to_precision()
 
-    estimate, arm = conduct(model, {"": policy}, discount_of(criterion), settings, run)
+    # The compiled engine follows the same paths, and finds out at once how many a callback is to hear of.
+    experiment, shortfall = conduct(
+        subject, {"": policy}, discount_of(criterion), settings, run, pool=Pool() if callback else None
+    )
+    arm, design = experiment.estimators[0], experiment.design
     if callback is not None:
-        _replay(arm, callback)
-    return replace(estimate, warnings=model.warnings + announce(estimate.warnings))
+        _narrate(arm, settings, callback)
+    found = arm.interval(settings.confidence)
+    counts = {"replications": arm.sampler.size, "batch_means": 1, "stratified": len(arm.samples)}
+    return Estimate(
+        rule=arm.source.rule,
+        discount=criterion.discount,
+        start=subject.start,
+        mean=found.mean,
+        low=found.low,
+        high=found.high,
+        std_error=found.std_error,
+        confidence=settings.confidence,
+        operating=float(arm.parts[0].mean()),
+        repair=float(arm.parts[1].mean()),
+        method=design.method,
+        replications=counts.get(design.method, design.groups),
+        horizon=arm.sampler.size if design.method == "batch_means" else design.horizon,
+        warmup=design.warmup,
+        tail_bound=max(arm.tail),
+        variance_reduction=design.reduction,
+        variance_factor=_variance_factor(arm, found.std_error, experiment.periods),
+        periods=experiment.periods,
+        seed=settings.seed,
+        engine=settings.engine,
+        warnings=subject.warnings + announce([*design.doubts, *arm.doubts(), *shortfall]),
+        samples=arm.samples,
+    )
 
 
-def _replay(arm: Estimator, callback: Callable[[Event], Any]) -> None:
-    """Tell the callback of the estimate's runs. Doing so afterwards spares it any attempt that was given up."""
+def _narrate(arm: Estimator, settings: Settings, callback: Callable[[Event], object]) -> None:
+    """Make the estimate's runs on the SimPy engine, once, and tell the callback of each period."""
+    source, pool = arm.findings.source, settings.pool()
+    if not isinstance(source, UnitSource):
+        raise ModelError("callback: this kind of model has no events to tell")
 
     def watcher(replications: Ints) -> Watch:
-        narrators = [Narrator(arm.scout.unit, replication) for replication in replications.tolist()]
-        return lambda run, node, new, draw: callback(narrators[run].event(node, new, draw))
+        narrators = [Narrator(source.unit, replication) for replication in replications.tolist()]
+        return lambda run, period: callback(narrators[run].event(period))
 
-    design = arm.design
-    again = Replications(arm.sampler.runner, design.horizon or 1, design.warmup, design.spread, 1, watcher)
-    again.grow(arm.sampler.size)
+    progress.foretell(arm.sampler.periods, arm.sampler.periods * pool.engine.SECONDS)
+    arm.repeat(replace(source, watcher=watcher), Draws(Streams.of(settings.seed), pool))
 
 
 def _variance_factor(arm: Estimator, std_error: float, periods: int) -> float | None:
     """Variance times work of the plain estimator, as the survey foresees it, over the same of this estimate."""
     if not arm.design.reduction or not arm.findings.surveyed:
         return None
-    plain, own = plain_work(arm.scout, arm.findings.plain_variance), std_error**2 * periods
+    plain, own = plain_work(arm.source, arm.findings.plain_variance), std_error**2 * periods
     return plain / own if plain and own else 1.0

@@ -1,7 +1,8 @@
 """Sample paths, period by period."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from functools import cache
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,10 @@ from simmaint.model.policy import Policy
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import Unit, with_units
 from simmaint.simulation.chain import Tally
+from simmaint.simulation.life import Decision, Rules
 from simmaint.simulation.runner import Runner
 from simmaint.simulation.streams import Rng, Streams
+from simmaint.simulation.work import Period
 from simmaint.studies.events import Event, Narrator
 
 MAX_ROWS = 10_000_000
@@ -29,7 +32,7 @@ def event_log(
     start: Label = None,
     rng: Rng = None,
     engine: Literal["auto", "simpy", "compiled"] = "simpy",
-    callback: Callable[[Event], Any] | None = None,
+    callback: Callable[[Event], object] | None = None,
 ) -> pd.DataFrame:
     """One row for each period of each run. These are the paths that `simulate` follows for the same seed.
 
@@ -62,13 +65,13 @@ def event_log(
     settings = Settings.of({"rng": rng, "engine": engine})
 
     def narrate(units: list[Unit]) -> list[Event]:
-        unit, events = units[0], []
+        unit = units[0]
         runner = Runner(unit, Tally.of_costs(unit.chain, 1.0), 1.0, Streams.of(settings.seed), settings.pool())
-        paths, far_draws = runner.trace(runner.start(np.arange(replications)), periods)
-        for run, path in enumerate(paths.tolist()):
-            narrator = Narrator(unit, run)
-            events += [narrator.event(path[t], path[t + 1], far_draws.get((run, t), 0)) for t in range(periods)]
-        return events
+        paths = _watched if settings.engine == "simpy" else _traced
+        narrators = [Narrator(unit, run) for run in range(replications)]
+        return [
+            narrators[run].event(one) for run, path in enumerate(paths(runner, replications, periods)) for one in path
+        ]
 
     events = with_units(model, {"": policy}, arrays.start(start), narrate)
     if callback is not None:
@@ -82,3 +85,28 @@ def event_log(
             log[column] = log[column].astype(int)
     log.attrs.update(seed=settings.seed, states=model.states, timing=model.timing)
     return log
+
+
+def _watched(runner: Runner, runs: int, periods: int) -> list[list[Period]]:
+    """Each run's periods, as its process lives them."""
+    paths: list[list[Period]] = [[] for _ in range(runs)]
+    runner.advance(runner.start(np.arange(runs)), periods, watch=lambda run, period: paths[run].append(period))
+    return paths
+
+
+def _traced(runner: Runner, runs: int, periods: int) -> list[list[Period]]:
+    """The same from the compiled engine's nodes, and its own tables of what they mean."""
+    chain, rules = runner.unit.chain, Rules(runner.unit.chain.plan)
+    paths, far_draws = runner.trace(runner.start(np.arange(runs)), periods)
+
+    @cache
+    def meaning(node: int) -> tuple[int, bool, float, Decision | None]:
+        state, decision = int(chain.state[node]), None
+        if chain.inspected[node]:
+            decision = rules.decision(node)._replace(cost=float(chain.repair[node]), left=state)
+        return state, not chain.down[node], float(chain.operating[node]), decision
+
+    return [
+        [Period(*meaning(path[t]), meaning(path[t + 1])[3], far_draws.get((run, t), 0)) for t in range(periods)]
+        for run, path in enumerate(paths.tolist())
+    ]

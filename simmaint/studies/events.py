@@ -1,10 +1,15 @@
 """A path's periods in the model's own words."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simmaint.simulation.beyond import DRAW, NEXT, NODE, Unit
+from simmaint.model.states import Label
+from simmaint.simulation.beyond import Unit, far_cost, far_states
+from simmaint.simulation.life import Decision
+from simmaint.simulation.work import Period
+
+_Inspection = tuple[Label, str | None, Label, float]  # found, repair, left and cost
 
 
 class Event(NamedTuple):
@@ -12,40 +17,39 @@ class Event(NamedTuple):
 
     replication: int
     period: int
-    running: Any
-    found: Any
+    running: Label
+    found: Label
     repair: str | None
-    left: Any
+    left: Label
     operating_cost: float
     repair_cost: float
 
 
 class Narrator:
-    """Turns the steps of one run into events, in order."""
+    """Turns the periods of one run into events, in order."""
 
     def __init__(self, unit: Unit, replication: int) -> None:
-        self.unit, self.replication, self.period = unit, replication, 0
-        self._latest: tuple[Any, ...] | None = None
+        self._unit = unit
+        self._replication = replication
+        self._told = 0
+        self._latest: _Inspection | None = None
 
-    def event(self, node: int, new: int, draw: int) -> Event:
-        chain, cycle = self.unit.chain, self.unit.chain.plan.cycle
-        opening, self._latest = (self._latest or self._inspection(node, node, None), self._inspection(node, new, draw))
+    def event(self, period: Period) -> Event:
+        cycle = self._unit.chain.plan.cycle
+        opening = self._latest or self._inspection(period.opening)
+        self._latest = self._inspection(period.closing, period)
         found, repair, left, cost = opening if cycle.inspect_first else self._latest
-        running = None if chain.down[node] else cycle.states.label(chain.state[node])
-        self.period += 1
-        return Event(
-            self.replication, self.period - 1, running, found, repair, left, float(chain.operating[node]), cost
-        )
+        running = cycle.states.label(period.state) if period.running else None
+        self._told += 1
+        return Event(self._replication, self._told - 1, running, found, repair, left, period.operating_cost, cost)
 
-    def _inspection(self, origin: int, node: int, draw: int | None) -> tuple[Any, ...]:
-        chain, cycle = self.unit.chain, self.unit.chain.plan.cycle
-        if not chain.inspected[node]:
+    def _inspection(self, decision: Decision | None, after: Period | None = None) -> _Inspection:
+        if decision is None:
             return None, None, None, 0.0
-        position, cost = int(chain.plan.branches.found[node]), float(chain.repair[node])
-        repair = cycle.repairs.name(position, int(chain.plan.branches.choice[node]), cycle.states)
-        if draw is not None and cycle.is_tail(position):
-            move = np.zeros((1, 6))
-            move[0, [NODE, NEXT, DRAW]] = origin, node, draw
-            found, excess = self.unit.far_moves(move)
-            position, cost = int(found[0]), cost + float(excess[0])
-        return cycle.states.label(position), repair, cycle.states.label(chain.state[node]), cost
+        unit, plan = self._unit, self._unit.chain.plan
+        found, cost = decision.found, decision.cost
+        repair = plan.cycle.repairs.name(found, decision.choice, plan.cycle.states)
+        if after and plan.cycle.is_tail(found):
+            true = far_states(unit.model, plan, np.array([after.state]), np.array([after.draw]))
+            found, cost = int(true[0]), float(far_cost(unit.model, unit.policy, plan, decision.branch, true)[0])
+        return plan.cycle.states.label(found), repair, plan.cycle.states.label(decision.left), cost

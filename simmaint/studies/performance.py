@@ -10,6 +10,7 @@ import numpy as np
 from simmaint.errors import announce
 from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.settings import Keywords, Settings
+from simmaint.estimation.unit.source import UnitSubject
 from simmaint.model.model import Model
 from simmaint.model.plan import Plan
 from simmaint.model.policy import Policy, first_plan
@@ -65,7 +66,8 @@ def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> P
     rows, periods = {}, 0
     doubts: list[str] = []
     for measure in [_AVAILABILITY, _REPAIRS, _RENEWALS, *(rates if len(rates) <= _MOST_NAMED_RATES else [])]:
-        found, spent, more = conduct(model, {"": policy}, 1.0, settings, run, tally=partial(_tally, measure))
+        subject = UnitSubject(model, settings.start, partial(_tally, measure))
+        found, spent, more = conduct(subject, {"": policy}, 1.0, settings, run)
         mean, low, high = (min(max(value, 0.0), 1.0) for value in (found.mean, found.low, found.high))
         rows[measure] = (_inverse(mean), _inverse(high), _inverse(low)) if measure == _RENEWALS else (mean, low, high)
         periods, doubts = periods + spent, doubts + [f"{measure}: {doubt}" for doubt in more]

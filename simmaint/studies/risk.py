@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,13 @@ import pandas as pd
 from simmaint.errors import ModelError, announce, real, whole
 from simmaint.estimation.design import MOST_SAMPLES
 from simmaint.estimation.experiment import Experiment, conduct
-from simmaint.estimation.findings import events_of_a_run
+from simmaint.estimation.kinds import subject_of
+from simmaint.estimation.sampler import PathSampler
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, discount_of
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model
 from simmaint.model.policy import Policy
 from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent, span
@@ -109,8 +110,8 @@ def risk(
     >>> bool(table.loc["CVaR 0.95", "estimate"] > table.loc["quantile 0.95", "estimate"])
     True
     """
-    check_model(model)
     settings, discount = (Settings.of(keywords, _NOT_HERE), 1.0 if criterion is None else discount_of(criterion))
+    subject = subject_of(model, settings.start)
     levels = [real("levels", level, 0, 1) for level in levels]
     budget = None if budget is None else real("budget", budget)
     if discount == 1 and settings.horizon is None:
@@ -121,7 +122,8 @@ def risk(
     def run(experiment: Experiment) -> Risk:
         experiment.begin()
         arm, level, horizon = experiment.estimators[0], settings.confidence, experiment.design.horizon or 0
-        samples, events = arm.sampler.raw(), events_of_a_run(arm.scout, horizon)
+        samples = cast(PathSampler, arm.sampler).raw()
+        events = arm.source.events_of_a_run(horizon, experiment.brief.pilot)
         ordered, mean = np.sort(samples), interval(samples, level)
         unseen = np.array(events.missing(runs, 1 - level)) / runs
         # A missed move of effect d would have added about d ** 2 + 2 d sd to a squared deviation.
@@ -139,7 +141,7 @@ def risk(
             rows["chance over budget"] = measures.chance(
                 int((samples > budget + 1e-12 * abs(budget)).sum()), runs, level
             )
-        doubts = arm.scout.unit.tail_doubts()
+        doubts = arm.source.path_doubts()
         if arm.matters(max(events.missing(runs, 0.05)) / runs, interval(samples, 0.95)):
             doubts.append(f"{events.doubt(runs)}, and the intervals were widened for it; use more replications")
         else:
@@ -150,17 +152,19 @@ def risk(
             for share in levels
             if runs * (1 - share) < _FEW_IN_TAIL - 1e-6
         ]
-        rule = arm.scout.unit.chain.plan.in_words()
-        shared = (
-            rule,
-            measure_table(rows),
-            level,
-            experiment.periods,
-            settings.seed,
-            model.warnings + announce(doubts),
+        return Risk(
+            rule=arm.source.rule,
+            table=measure_table(rows),
+            confidence=level,
+            periods=experiment.periods,
+            seed=settings.seed,
+            warnings=subject.warnings + announce(doubts),
+            discount=discount,
+            horizon=horizon,
+            budget=budget,
+            samples=samples,
         )
-        return Risk(*shared, discount, horizon, budget, samples)
 
     return conduct(
-        model, {"": policy}, discount, replace(settings, replications=runs, warmup=0, method="replications"), run
+        subject, {"": policy}, discount, replace(settings, replications=runs, warmup=0, method="replications"), run
     )

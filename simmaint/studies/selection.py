@@ -4,27 +4,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, listing
-from simmaint.estimation.design import screen
-from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.experiment import Experiment, conduct
-from simmaint.estimation.frequencies import survey_periods
+from simmaint.estimation.field import Field
+from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Keywords, Settings
+from simmaint.estimation.source import Source, Subject
 from simmaint.model.criteria import Criterion, discount_of
-from simmaint.model.model import Model, check_model
+from simmaint.model.model import Model
 from simmaint.model.policy import Policy, named_policies
 from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent, span
-from simmaint.simulation.runner import Runner
-from simmaint.stats.selection import Race
 from simmaint.studies.estimate import method_in_words
-
-_LOOKS = 48  # the variance halves between looks, or better
-_SCREENING_LOOKS = 12
-_WORTH_SCREENING = 2**24  # periods of surveys
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,25 +93,26 @@ def select_best(
     >>> sm.select_best(sm.examples.bruns("a3"), rivals, sm.Discounted(0.9), rng=1).candidates
     ('from 30',)
     """
-    check_model(model)
-    selection = race(model, named_policies(policies), discount_of(criterion), Settings.of(keywords))
-    return replace(selection, warnings=model.warnings + announce(selection.warnings))
+    settings = Settings.of(keywords)
+    subject = subject_of(model, settings.start)
+    selection = race(subject, named_policies(policies), discount_of(criterion), settings)
+    return replace(selection, warnings=subject.warnings + announce(selection.warnings))
 
 
-def race(model: Model, policies: dict[str, Policy], discount: float, settings: Settings) -> Selection:
+def race(subject: Subject, policies: dict[str, Policy], discount: float, settings: Settings) -> Selection:
     """The selection, with its doubts not yet announced."""
     if not policies:
         raise ModelError("policies: got none; give at least one to choose from")
-    return conduct(model, policies, discount, settings, _run, racing=True)
+    return conduct(subject, policies, discount, settings, _run, racing=True)
 
 
 def _run(experiment: Experiment) -> Selection:
-    settings, everyone = experiment.settings, experiment.scouts
-    signatures = [scout.unit.chain.signature(long_run=scout.discount == 1) for scout in everyone]
-    twins: dict[str, Runner] = {}  # policies that differ only where the unit never goes run as one
-    for signature, scout in zip(signatures, everyone, strict=True):
-        twins.setdefault(signature, scout)
-    field = _Field(experiment, list(twins.values()))
+    settings, everyone = experiment.settings, experiment.sources
+    signatures = [source.signature for source in everyone]
+    twins: dict[str, Source] = {}  # policies that differ only where the unit never goes run as one
+    for signature, source in zip(signatures, everyone, strict=True):
+        twins.setdefault(signature, source)
+    field = Field(experiment, list(twins.values()))
     field.screen()
     settled, design = field.settle(), experiment.design
 
@@ -128,7 +122,7 @@ def _run(experiment: Experiment) -> Selection:
     table["gap"], table["gap_low"], table["gap_high"] = race.distances()
     table["candidate"], table["periods"] = table.index.isin(race.alive), [one.periods for one in estimators]
     table = table.set_axis(list(twins)).loc[signatures]
-    table = table.set_axis(pd.Index([scout.unit.name for scout in everyone], name="policy"))
+    table = table.set_axis(pd.Index([source.name for source in everyone], name="policy"))
     leader = estimators[race.leader]
     doubts = design.doubts + leader.doubts(mean_matters=False)
     if not settled and not design.fixed:
@@ -148,57 +142,3 @@ def _run(experiment: Experiment) -> Selection:
         seed=settings.seed,
         warnings=tuple(doubts),
     )
-
-
-class _Field:
-    """The rivals, each with the estimator that it was last judged by."""
-
-    def __init__(self, experiment: Experiment, scouts: list[Runner]) -> None:
-        self._experiment, self._scouts, self._looks = experiment, scouts, _LOOKS
-        self.race = Race(len(scouts), experiment.settings.confidence, _LOOKS)
-        self.estimators: list[Estimator] = []
-
-    @property
-    def _alive(self) -> list[Estimator]:
-        return [self.estimators[index] for index in self.race.alive]
-
-    def screen(self) -> None:
-        """Drop clear losers by plain cycles, for as long as that is less work than to survey them."""
-        experiment = self._experiment
-        surveys = np.array([survey_periods(scout.unit.chain) for scout in self._scouts])
-        if len(surveys) < 3 or surveys.sum() < _WORTH_SCREENING:
-            return
-        if not (design := screen(self._scouts, experiment.brief)):
-            return
-        experiment.begin(self._scouts, design)
-        self.estimators = list(experiment.estimators)
-        for _ in range(_SCREENING_LOOKS):
-            self._look()
-            spent = sum(estimator.sampler.periods for estimator in self._alive)
-            if 3 * spent > surveys[self.race.alive].sum() or experiment.periods + 3 * spent > experiment.budget / 4:
-                return
-            experiment.grow(self._alive, 4)
-
-    def settle(self) -> bool:
-        """Race until the leader can lose no more than the precision asked for. False if the work ran out before."""
-        experiment = self._experiment
-        experiment.begin([self._scouts[index] for index in self.race.alive])
-        fresh = dict(zip(self.race.alive.tolist(), experiment.estimators, strict=True))
-        self.estimators = [fresh.get(index) or self.estimators[index] for index in range(len(self._scouts))]
-        if experiment.design.fixed:
-            self.race = Race(len(self._scouts), experiment.settings.confidence, 1)
-        while True:
-            self._look()
-            leader = self.estimators[self.race.leader]
-            cost = float(leader.samples.mean())
-            indifference = max(experiment.settings.target(cost), NEGLIGIBLE * max(abs(cost), leader.findings.scale))
-            if self.race.distances()[2, self.race.leader] <= indifference:
-                return True
-            if not self._looks or not experiment.grow(self._alive, 2**leader.sampler.order):
-                return False
-
-    def _look(self) -> None:
-        alive, self._looks = self._alive, self._looks - 1
-        samples = np.array([estimator.samples for estimator in alive])
-        hidden = np.array([max(estimator.hidden(self.race.risk)) for estimator in alive])
-        self.race.look(samples, hidden, np.array([sum(estimator.tail) for estimator in alive]))

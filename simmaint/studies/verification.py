@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, collecting, listing, shown
+from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.exact.solver import solve
 from simmaint.exact.thresholds import threshold_costs
@@ -150,7 +151,8 @@ def verify_threshold(
         exact = threshold_costs(model, criterion, to=to, action=action, start=settings.start, count=max(labels))
 
     policies = {f"threshold {threshold_name(label)}": Policy.threshold(label, to, action=action) for label in labels}
-    selection = race(model, policies, discount, settings)
+    subject = subject_of(model, settings.start)
+    selection = race(subject, policies, discount, settings)
     table = selection.table.set_axis(
         pd.Index([threshold_name(label) for label in labels], dtype=object, name="threshold")
     )
@@ -170,13 +172,13 @@ def verify_threshold(
         outside_gain=float(gain) if gain > 1e-7 * abs(exact.min()) + optimum.error_bound else 0.0,
         table=table,
         discount=discount,
-        start=arrays.states.label(start),
+        start=subject.start,
         confidence=settings.confidence,
         method=selection.method,
         periods=selection.periods,
         seed=settings.seed,
-        warnings=model.warnings + announce([*doubts, *selection.warnings]),
-        about=About(model=arrays.in_words(), command=call),
+        warnings=subject.warnings + announce([*doubts, *selection.warnings]),
+        about=About(model=subject.words, command=call),
     )
 
 

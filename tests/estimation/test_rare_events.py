@@ -9,7 +9,7 @@ from scipy import sparse, stats
 import simmaint as sm
 from experiments import stiff_panel
 from experiments.stiff_models import Case
-from simmaint.estimation import survey
+from simmaint.estimation.unit import survey
 from tests import models
 from tests.models import AVERAGE
 

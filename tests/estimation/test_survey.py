@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from simmaint.estimation.elimination import Elimination
-from simmaint.estimation.sums import Sweeps
+from simmaint.estimation.unit.elimination import Elimination
+from simmaint.estimation.unit.sums import Sweeps
 from simmaint.estimation.unseen import Events
 from simmaint.simulation.kernels import draw_rows
 from simmaint.simulation.steps import Moves

@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from simmaint.estimation.elimination import MOST_MOVES
-from simmaint.estimation.frequencies import Frequencies
-from simmaint.estimation.sums import Sums, sums_over
-from simmaint.estimation.unseen import Census, Events
+from simmaint.estimation.unit.elimination import MOST_MOVES
+from simmaint.estimation.unit.frequencies import Frequencies
+from simmaint.estimation.unit.move_counts import Census
+from simmaint.estimation.unit.sums import Sums, sums_over
+from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats
 from simmaint.simulation.chain import Chain, Tally
 from simmaint.simulation.runner import Runner

@@ -13,9 +13,9 @@ import numpy as np
 
 from simmaint import progress
 from simmaint.errors import ModelError
-from simmaint.estimation.frequencies import Frequencies, Weights
-from simmaint.estimation.samplers import Sampler
-from simmaint.estimation.sums import sums_over
+from simmaint.estimation.sampler import Sampler
+from simmaint.estimation.unit.frequencies import Frequencies, Weights
+from simmaint.estimation.unit.sums import sums_over
 from simmaint.model.arrays import Floats
 from simmaint.simulation.runner import Runner
 
@@ -27,8 +27,9 @@ class Stratified(Sampler):
 
     order = 2
 
-    def __init__(self, runner: Runner, home: int) -> None:
-        super().__init__(runner)
+    def __init__(self, runner: Runner, home: int, rounding: float) -> None:
+        self.runner = runner
+        self._rounding = rounding
         self._costs, self._home = runner.tally.expected(runner.unit.chain), home
         self._frequencies = Frequencies(runner.unit.chain)
         self._parts, self._split = np.zeros((2, GROUPS)), False
@@ -45,7 +46,7 @@ class Stratified(Sampler):
             progress.report(group + 1, GROUPS)
         pooled, mean = self._cost((wear, repairs)), np.mean(costs, axis=0)
         bias = (mean - pooled) / (GROUPS - 1)
-        self._parts, self.bias = np.transpose(costs - mean + pooled - bias), 2 * abs(float(bias.sum()))
+        self._parts, self.bias = np.transpose(costs - mean + pooled - bias), 2 * abs(float(bias.sum())) + self._rounding
         self.size, self.periods = size, self.periods + int(self.work(size))
 
     def _cost(self, weights: Weights) -> Floats:
@@ -60,9 +61,6 @@ class Stratified(Sampler):
 
     def parts(self) -> Floats:
         return self._parts
-
-    def raw(self) -> Floats:
-        return self._parts.sum(axis=0)
 
     def start_up_doubts(self, std_error: float) -> list[str]:
         doubt = (

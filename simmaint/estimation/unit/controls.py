@@ -24,4 +24,4 @@ def controlled(runner: Runner, values: Floats | None) -> Tally:
     first = chain.steps.branch_chances[entry] @ (tally.opening + by_node)[entry]
     # An average counts one inspection a period, at its end, and so has no opening one.
     opening = (first - by_node) * (runner.discount < 1)
-    return replace(tally, before=before, after=-ahead, opening=opening, closes=True)
+    return replace(tally, before=before, after=-ahead, opening=opening, closes=True, are_costs=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from simmaint.estimation.elimination import Elimination
+from simmaint.estimation.unit.elimination import Elimination
 from simmaint.model.arrays import Flags, Floats, Sparse
 from simmaint.simulation.steps import Moves
 

@@ -1,0 +1,19 @@
+"""The kinds of model that can be simulated."""
+
+from collections.abc import Callable
+from typing import Any
+
+from simmaint.errors import ModelError, shown
+from simmaint.estimation.source import Subject
+from simmaint.estimation.unit.source import UnitSubject
+from simmaint.model.model import Model
+from simmaint.model.states import Label
+
+KINDS: dict[type, Callable[[Any, Label], Subject]] = {Model: UnitSubject}
+
+
+def subject_of(model: object, start: Label = None) -> Subject:
+    for kind, subject in KINDS.items():
+        if isinstance(model, kind):
+            return subject(model, start)
+    raise ModelError(f"model: got {shown(model)}; give a Model, such as a study's .model")

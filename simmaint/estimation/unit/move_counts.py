@@ -1,0 +1,54 @@
+"""The moves of a chain, counted by the size of their effect."""
+
+from typing import Any
+
+import numpy as np
+
+from simmaint.estimation.unseen import Events
+from simmaint.model.arrays import Floats
+from simmaint.simulation.compiling import compiled
+from simmaint.simulation.steps import Steps
+
+_OCTAVES = 2048  # the exponents of a float
+
+
+class Census:
+    """Collects the moves of a chain into `Events`, by the sign and the octave of their effect."""
+
+    def __init__(self, steps: Steps) -> None:
+        self._steps, self._bins = tuple(steps), np.zeros((2, 2 * _OCTAVES))
+
+    def add(self, shares: Floats, worth: Floats, scale: Floats) -> Floats:
+        """Count the moves from each place, and return the flow into each node.
+
+        `shares` is the time in each place, `worth` the cost and value of each node, and `scale` multiplies the
+        effects of each place's moves.
+        """
+        return _count(self._steps, shares, worth, scale, self._bins)
+
+    def events(self) -> Events:
+        rate, total = self._bins[:, self._bins[0] > 0]
+        return Events.of(rate, total / rate)
+
+
+@compiled
+def _count(steps: Any, shares: Any, worth: Any, scale: Any, bins: Any) -> Any:
+    row, offset, wear_starts, outcomes, wear_chances, branch_starts, branch_chances, _ = steps
+    flow, effect = np.zeros(len(worth)), np.empty(1)
+    bits = effect.view(np.uint64)
+    for at in range(len(row)):
+        mean, entries = 0.0, range(wear_starts[row[at]], wear_starts[row[at] + (shares[at] > 0)])
+        for entry in entries:
+            arrival = offset[at] + outcomes[entry]
+            for node in range(branch_starts[arrival], branch_starts[arrival + 1]):
+                mean += wear_chances[entry] * branch_chances[node] * worth[node]
+        for entry in entries:
+            arrival = offset[at] + outcomes[entry]
+            for node in range(branch_starts[arrival], branch_starts[arrival + 1]):
+                rate = shares[at] * wear_chances[entry] * branch_chances[node]
+                effect[0] = scale[at] * (worth[node] - mean)
+                kind = bits[0] >> np.uint64(52)  # the sign and the exponent
+                bins[0, kind] += rate
+                bins[1, kind] += rate * effect[0]
+                flow[node] += rate
+    return flow

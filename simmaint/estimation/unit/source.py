@@ -1,0 +1,195 @@
+"""A `Model` as a subject, and each of its policies as a source."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TypeVar
+
+import numpy as np
+
+from simmaint.estimation.sampler import Sampler
+from simmaint.estimation.source import Draws, Findings, Request, Source
+from simmaint.estimation.unit.bounds import find_home, find_memory
+from simmaint.estimation.unit.controls import controlled
+from simmaint.estimation.unit.frequencies import survey_periods
+from simmaint.estimation.unit.paths import UnitCycles, UnitRuns, Watcher
+from simmaint.estimation.unit.stratified import Stratified
+from simmaint.estimation.unit.survey import Survey
+from simmaint.estimation.unseen import Events
+from simmaint.model.arrays import Floats, Ints
+from simmaint.model.criteria import annuity
+from simmaint.model.graph import period
+from simmaint.model.model import Model, arrays_of
+from simmaint.model.policy import Policy
+from simmaint.model.states import Label
+from simmaint.simulation.beyond import Outgrown, Unfollowed, Unit, with_units
+from simmaint.simulation.chain import Chain, Tally
+from simmaint.simulation.runner import Runner
+
+T = TypeVar("T")
+
+_SUM_ROUNDING = 1e-12
+_CONTROL_ROUNDING = 1e-15
+_MOST_PROBED = 2**27  # periods
+_LEAST_PROBED = 2**12
+
+
+class UnitSubject:
+    """`measure` says what a period pays: by default, the model's costs."""
+
+    def __init__(self, model: Model, start: Label, measure: Callable[[Chain, float], Tally] = Tally.of_costs) -> None:
+        arrays = arrays_of(model)
+        self._model = model
+        self._position = arrays.start(start)
+        self._measure = measure
+        self.words = arrays.in_words()
+        self.start = arrays.states.label(self._position)
+        self.warnings = model.warnings
+
+    def with_sources(self, policies: dict[str, Policy], discount: float, work: Callable[[list[Source]], T]) -> T:
+        """With no last state: on ever wider windows, and if none is wide enough for strata, again with paths alone."""
+
+        def attempt(may_stratify: bool, units: list[Unit]) -> T:
+            measure = self._measure
+            return work(
+                [UnitSource(unit.name, discount, unit, measure(unit.chain, discount), may_stratify) for unit in units]
+            )
+
+        try:
+            return with_units(self._model, policies, self._position, partial(attempt, True))
+        except Unfollowed as error:
+            if not error.by_strata:
+                raise
+            return with_units(self._model, policies, self._position, partial(attempt, False))
+
+
+@dataclass(frozen=True)
+class UnitSource(Source):
+    name: str
+    discount: float
+    unit: Unit
+    tally: Tally
+    may_stratify: bool = True
+    home: int = 0  # the place that cycles start from
+    watcher: Watcher | None = None
+
+    @property
+    def rule(self) -> str:
+        return self.unit.chain.plan.in_words()
+
+    @cached_property
+    def costs(self) -> tuple[Floats, Floats]:
+        nodes = self.unit.chain.structure.nodes
+        return self.tally.before[nodes, 0], self.tally.opening[nodes, 1]
+
+    def runner(self, draws: Draws) -> Runner:
+        return Runner(self.unit, self.tally, self.discount, draws.streams, draws.pool)
+
+    def runs(self, replications: Ints, draws: Draws) -> UnitRuns:
+        return UnitRuns(self.runner(draws), replications, self.watcher)
+
+    def cycles(self, groups: int, draws: Draws) -> UnitCycles:
+        return UnitCycles(self.runner(draws), self.home, groups)
+
+    @cached_property
+    def renews(self) -> bool:
+        """Whether all paths end up in one closed class, other than a window's last state."""
+        chain = self.unit.chain
+        anchors = chain.structure.anchors
+        if (chain.state[chain.node_of[anchors]] == chain.wear.far).any():
+            if self.discount == 1:
+                raise Outgrown(self.name)
+            return False
+        return len(anchors) == 1
+
+    @cached_property
+    def signature(self) -> str:
+        return self.unit.chain.signature(long_run=self.discount == 1)
+
+    @property
+    def is_random(self) -> bool:
+        return self.unit.chain.structure.is_random
+
+    @property
+    def period(self) -> int:
+        moves = self.unit.chain.moves()
+        return int(np.lcm.reduce([period(moves, anchor) for anchor in self.unit.chain.structure.anchors[:32]]))
+
+    @cached_property
+    def survey_periods(self) -> int:
+        return survey_periods(self.unit.chain)
+
+    def path_doubts(self) -> list[str]:
+        return self.unit.tail_doubts()
+
+    def findings(self, request: Request, draws: Draws) -> Findings:
+        """From a survey of every place, or from bounds if there is no time for one or the chain is too large."""
+        reduction, span = request.reduction, request.span
+        looking_ahead = self.discount if span is None else 1 - 1 / (sum(span) + 1)
+        detail = 0 if reduction == "exact" else request.detail
+        runner = self.runner(draws)
+        survey = None if request.in_haste else Survey.of(runner, looking_ahead, detail)
+        if survey is None:
+            return self._bounded(request, runner)
+        cycles = request.cycles and len(self.unit.chain.structure.anchors) == 1
+        values = survey.values if reduction in ("control", "exact") else None
+        tally = controlled(runner, values) if reduction else self.tally
+        events, beyond = survey.events(tally, cycles)
+        control = 0.0 if values is None else float(survey.shares @ np.abs(values).sum(axis=1))
+        return Findings(
+            source=replace(self, tally=tally, home=survey.home),
+            events=events + beyond,
+            periods=survey.periods,
+            reduction=reduction,
+            surveyed=True,
+            scale=survey.scale,
+            rounding=_SUM_ROUNDING * survey.scale + _CONTROL_ROUNDING * control / (1 - self.discount or 1),
+            times=survey.times if cycles else (math.inf, 0.0),
+            plain_variance=sum(part.variance for part in survey.events(self.tally)) if reduction else math.nan,
+            start_up_bias=0.0 if span is None else survey.start_up_bias(*span),
+            improvable=reduction == "control" and events.variance > beyond.variance,
+            stratified=self._stratified(survey),
+        )
+
+    def _stratified(self, survey: Survey) -> Callable[[Draws], Sampler] | None:
+        tail = self.unit.chain.plan.cycle.tail
+        holds = survey.window_holds()
+        if not holds and (not self.may_stratify or (tail and tail.endless)):  # no window would do
+            return None
+        home = survey.home
+        rounding = _SUM_ROUNDING * survey.scale
+
+        def sampler(draws: Draws) -> Sampler:
+            if not holds:
+                raise Outgrown(self.name, by_strata=True)
+            return Stratified(self.runner(draws), home, rounding)
+
+        return sampler
+
+    def _bounded(self, request: Request, runner: Runner) -> Findings:
+        memory = annuity(self.discount, sum(request.span) if request.span else math.inf)
+        home, periods = 0, 0
+        if len(self.unit.chain.structure.anchors) == 1:
+            home, periods = find_home(runner)
+            budget = self.survey_periods + _LEAST_PROBED if request.in_haste else _MOST_PROBED
+            memory, probed = find_memory(runner, home, memory, budget)
+            periods += probed
+        least, most = self.cost_range
+        events = Events.at_most((most - least) * (1 + memory) if self.is_random and most > least else 0)
+        if request.reduction:
+            return Findings(
+                replace(self, tally=controlled(runner, None), home=home), events, periods, memory, "conditional"
+            )
+        return Findings(replace(self, home=home), events, periods, memory)
+
+    def events_of_a_run(self, horizon: int, draws: Draws) -> Events:
+        fading = self.discount * horizon / (horizon + 1)  # a random horizon of the same mean
+        survey = Survey.of(self.runner(draws), fading)
+        if survey is None:
+            return super().events_of_a_run(horizon, draws)
+        if events := survey.events_within(horizon):
+            return events
+        within, beyond = survey.events(self.tally)
+        events = within + beyond
+        return Events(events.rate * annuity(self.discount, horizon), events.effect)
