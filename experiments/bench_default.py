@@ -12,7 +12,7 @@ import simmaint as sm
 from experiments.output import hardware, write
 from experiments.timing import ratio, seconds, uniforms, verdict
 from simmaint.errors import collecting
-from simmaint.simulation.beyond import with_units
+from simmaint.simulation.beyond import with_chains
 
 PRECISION, CYCLE_PERIODS, PEER_PERIODS, PIECE, CALLS = 1e-4, 10**8, 10**7, 10**5, 20
 STUDIES = {"row a3": "bruns-a3", "row a2": "bruns-a2", "bus": "bus", "bridge deck": "bridge-deck"}
@@ -22,7 +22,7 @@ class Peer:
     """The policy as a Markov chain with a cost by state, which is how QuantEcon's user would hold it."""
 
     def __init__(self, model: sm.Model, policy: sm.Policy, discount: float) -> None:
-        chain = with_units(model, {"": policy}, 0, lambda units: units[0].chain)
+        chain = with_chains(model, {"": policy}, 0, lambda units: units[0].chain)
         self.chain = MarkovChain(chain.steps.expected(np.eye(len(chain.place)))[chain.place])
         self.cost = chain.operating + chain.repair / (1 if model.timing == "inspect_first" else discount)
         self.start, self.discount, self.rng = int(chain.entry_nodes[0]), discount, np.random.default_rng(1)

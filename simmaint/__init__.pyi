@@ -19,11 +19,11 @@ from .model.criteria import Average as Average
 from .model.criteria import Discounted as Discounted
 from .model.fleet import Fleet as Fleet
 from .model.fleet import Units as Units
-from .model.laws import GammaProcess as GammaProcess
-from .model.laws import Increments as Increments
-from .model.laws import PowerLaw as PowerLaw
 from .model.model import Model as Model
-from .model.policy import Policy as Policy
+from .model.policies.policy import Policy as Policy
+from .model.wear.laws import GammaProcess as GammaProcess
+from .model.wear.laws import Increments as Increments
+from .model.wear.laws import PowerLaw as PowerLaw
 from .reports import plots as plots
 from .simulation.asset import Asset as Asset
 from .studies.comparison import compare as compare

@@ -37,9 +37,11 @@ def announce(doubts: Iterable[str]) -> tuple[str, ...]:
 
 def callers_level() -> int:
     """The stack level at which a warning points to the user's own line."""
-    frame, level = inspect.currentframe(), 0
+    frame = inspect.currentframe()
+    level = 0
     while frame is not None and frame.f_globals.get("__name__", "").startswith("simmaint."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     return level
 
 
@@ -72,13 +74,13 @@ def shown(value: object) -> str:
     return text if len(text) <= 70 else text[:67] + "..."
 
 
-def listing(values: Sequence[Any], most: int = 8) -> str:
+def listing(values: Sequence[object], most: int = 8) -> str:
     """The first few values, and how many more there are."""
     text = ", ".join(shown(value) for value in list(values[:most]))
     return text + (f" and {len(values) - most:,} more" if len(values) > most else "")
 
 
-def unknown(place: str, kind: str, value: object, valid: Sequence[Any]) -> ModelError:
+def unknown(place: str, kind: str, value: object, valid: Sequence[object]) -> ModelError:
     """The error for a name that does not exist, with the nearest one that does."""
     by_text = {str(option).lower(): option for option in valid[:5000]}
     close = difflib.get_close_matches(str(value).lower()[:200], by_text, n=1)
@@ -86,13 +88,13 @@ def unknown(place: str, kind: str, value: object, valid: Sequence[Any]) -> Model
     return ModelError(f"{place}: unknown {kind} {shown(value)}; {hint}valid: {listing(valid, 12) or 'none'}")
 
 
-def one_of(place: str, value: object, valid: Sequence[Any]) -> None:
+def one_of(place: str, value: object, valid: Sequence[object]) -> None:
     """Refuse a value that is not among the valid ones."""
     if not isinstance(value, str | None) or value not in valid:
         raise unknown(place, "value", value, valid)
 
 
-def real(place: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+def real(place: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
     """A finite number strictly between two limits."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number: Any = value
@@ -102,14 +104,15 @@ def real(place: str, value: Any, above: float = -math.inf, below: float = math.i
     raise ModelError(f"{place}: got {shown(value)}; it must be a finite number {' and '.join(limits)}".strip())
 
 
-def not_negative(place: str, value: Any) -> float:
+def not_negative(place: str, value: object) -> float:
     """A finite number that is 0 or more."""
-    if real(place, value) < 0:
+    number = real(place, value)
+    if number < 0:
         raise ModelError(f"{place}: got {shown(value)}; it must be 0 or more")
-    return float(value)
+    return number
 
 
-def whole(place: str, value: Any, least: int = 0, most: int = 10**15) -> int:
+def whole(place: str, value: object, least: int = 0, most: int = 10**15) -> int:
     """A whole number within limits. Floats such as 1e6 count as whole."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number: Any = value

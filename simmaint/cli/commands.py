@@ -325,7 +325,8 @@ def examples(
             for example in packaged.names():
                 echo(f"{example:14}{tomllib.loads(packaged.text(example))['name']}")
             return
-        text, target = packaged.text(name), Path(file or f"{name}.toml")
+        text = packaged.text(name)
+        target = Path(file or f"{name}.toml")
         if target.exists():
             raise ModelError(f"{target}: exists already; name another file")
         echo(text if file == "-" else f"Study: {write_text(target, text)}")

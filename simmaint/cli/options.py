@@ -47,7 +47,7 @@ def numbers(option: str, text: str) -> list[float]:
     return [int(value) if value.is_integer() else value for value in values]
 
 
-def labels(text: str) -> list[str | float]:
+def labels(text: str) -> list[str | int | float]:
     """Names between commas, of which whole numbers are numbers."""
     from simmaint.tables.cells import label
 

@@ -120,7 +120,7 @@ def session(outputs: Outputs) -> Iterator[Session]:
     from simmaint.results.base import printable
 
     ending = None
-    with collecting() as doubts:
+    with collecting() as warnings:
         try:
             with ExitStack() as stack:
                 current = Session(outputs, stack)
@@ -131,8 +131,8 @@ def session(outputs: Outputs) -> Iterator[Session]:
             ending = f"Error: {error}", 2
         except KeyboardInterrupt:
             ending = "Interrupted.", 130
-    for doubt in doubts:
-        typer.echo(printable(f"Warning: {doubt}"), err=True)
+    for warning in warnings:
+        typer.echo(printable(f"Warning: {warning}"), err=True)
     if ending:
         typer.echo(printable(ending[0]), err=True)
         raise typer.Exit(ending[1])

@@ -53,7 +53,7 @@ class Design:
     lengths: Sequence[float] = ()  # of each one's cycles
     on_trial: bool = False  # whether "stratified" stands ready, should the cycles leave a doubt
     pilot_periods: int = 0
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def sampler(self, findings: Findings, draws: Draws, index: int) -> Sampler:
         if self.method == "stratified" and findings.stratified:
@@ -126,7 +126,8 @@ def _findings(sources: Sequence[Source], brief: Brief, request: Request) -> list
 
 def _method(sources: Sequence[Source], brief: Brief) -> str:
     settings = brief.settings
-    average, method = sources[0].discount == 1, settings.method
+    average = sources[0].discount == 1
+    method = settings.method
     renewing = all([source.renews for source in sources])  # noqa: C419 - each may raise
     given = [name for name in ("horizon", "warmup") if getattr(settings, name) is not None]
     if not average and (settings.warmup or method == "batch_means"):
@@ -164,13 +165,16 @@ def _controlled_cycles(sources: Sequence[Source], findings: Sequence[Findings], 
 
 
 def _cycles_needed(findings: Findings, discount: float) -> float:
-    length, events, worth = sum(findings.times), findings.events, 1 / (1 - discount or 1)
+    length = sum(findings.times)
+    events = findings.events
+    worth = 1 / (1 - discount or 1)
     if not length < math.inf or findings.rounding > 1e-9 * findings.scale:
         return math.inf
     cycles = max(_GROUPS // 4, LEAST_PERIODS / length)
     while cycles * length <= max(_TRIAL_PERIODS, 16 * findings.periods):
         exposure = cycles * findings.times[0]
-        unseen, half_width = max(events.missing(exposure, 0.05)), 2 * events.spread(exposure)
+        unseen = max(events.missing(exposure, 0.05))
+        half_width = 2 * events.spread(exposure)
         if unseen <= max(0.8 * TOLERATED * half_width, findings.rounding * exposure / worth):
             return cycles
         cycles *= 2
@@ -194,7 +198,9 @@ def _cycles(findings: Sequence[Findings], brief: Brief, reduction: str | None) -
 
 
 def _runs(sources: Sequence[Source], brief: Brief, method: str, reduction: str | None) -> Design:
-    settings, share, span = brief.settings, brief.budget / len(sources), None
+    settings = brief.settings
+    share = brief.budget / len(sources)
+    span = None
     design = Design(method, reduction, 0, settings.replications is not None, settings.horizon, settings.warmup or 0)
     if sources[0].discount < 1:
         design.horizon = settings.horizon or long_enough(sources)
@@ -203,7 +209,8 @@ def _runs(sources: Sequence[Source], brief: Brief, method: str, reduction: str |
         span = design.warmup + design.spread // 2, design.horizon or 1
     length = (design.horizon or 0) + design.warmup + design.spread // 2
     if method == "batch_means":
-        design.first_size, design.fixed = design.horizon or 0, settings.horizon is not None
+        design.first_size = design.horizon or 0
+        design.fixed = settings.horizon is not None
     else:
         design.first_size = settings.replications or int(min(max(share / 2 / length, 2), _GROUPS // 4))
         design.groups = min(MOST_SAMPLES, max(4 * MOST_SAMPLES // len(sources), _GROUPS))
@@ -221,7 +228,7 @@ def _settle(design: Design, sources: Sequence[Source], brief: Brief, share: floa
     settings = brief.settings
     one_run = design.method == "batch_means"
     if one_run and not all(source.renews for source in sources):
-        design.doubts.append(
+        design.warnings.append(
             "the unit can end up in several separate sets of states and one run sees only one of them, so the "
             "interval is not for the expected cost; use many replications"
         )
@@ -229,15 +236,17 @@ def _settle(design: Design, sources: Sequence[Source], brief: Brief, share: floa
         return
     found = [find_warm_up(source, brief.pilot, share / 4) for source in sources]
     design.pilot_periods = sum(one.periods for one in found)
-    length, cycle = brief.caution * max(one.length for one in found), math.lcm(*(one.cycle for one in found))
+    length = brief.caution * max(one.length for one in found)
+    cycle = math.lcm(*(one.cycle for one in found))
     cycle = cycle if cycle < 10**6 else max(one.cycle for one in found)
     if settings.warmup is None:
         # A random delay turns what is left of the runs' common phase into noise that the interval can see.
-        design.warmup, design.spread = length, -(-length // cycle) * cycle
+        design.warmup = length
+        design.spread = -(-length // cycle) * cycle
     wanted = max(500 * length, 2**17) if one_run else max(4 * length, 1000)
     affordable = share / 2 / (settings.replications or (1 if one_run else 30)) - 2 * length
     design.horizon = settings.horizon or -(-int(max(min(wanted, affordable), 10)) // cycle) * cycle
     if not all(one.settled for one in found):
-        design.doubts.append(
+        design.warnings.append(
             "the pilot runs had not settled into their long run, so the average may be biased; raise max_periods"
         )

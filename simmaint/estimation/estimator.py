@@ -7,7 +7,7 @@ from simmaint.estimation.design import Design
 from simmaint.estimation.sampler import PathSampler
 from simmaint.estimation.source import Draws, Findings, Request, Source
 from simmaint.estimation.unseen import TOLERATED
-from simmaint.stats.intervals import Interval, interval, shape_doubts
+from simmaint.stats.intervals import Interval, interval, shape_warnings
 
 NEGLIGIBLE = 1e-9  # of the cost: no error this small is worth a warning or more work
 
@@ -77,13 +77,15 @@ class Estimator:
         if not isinstance(sampler, PathSampler):
             return 0.0, 0.0
         if (risk := float(f"{risk:.12g}")) not in self._unseen:
-            (above, below), leverage = self.findings.events.missing(sampler.exposure, risk), sampler.leverage
+            (above, below) = self.findings.events.missing(sampler.exposure, risk)
+            leverage = sampler.leverage
             self._unseen[risk] = above * leverage, below * leverage
         return self._unseen[risk]
 
     def hidden(self, risk: float) -> tuple[float, float]:
         """The same for every error that the samples' spread does not show, other than the tail."""
-        (above, below), start = self.unseen(risk), 2 * self.findings.start_up_bias
+        (above, below) = self.unseen(risk)
+        start = 2 * self.findings.start_up_bias
         known = self.findings.rounding + self.sampler.bias
         return above + max(0.0, start) + known, below + max(0.0, -start) + known
 
@@ -104,15 +106,16 @@ class Estimator:
         """Whether an error outside the samples is too large beside their own."""
         return error > max(TOLERATED * found.half_width, NEGLIGIBLE * max(abs(found.mean), self.findings.scale))
 
-    def curable_doubts(self) -> list[str]:
+    def curable_warnings(self) -> list[str]:
         """Doubts that more of the same work would remove."""
-        sampler, found = self.sampler, self.sampled(0.95)
-        doubts = self.start_up_doubts() if self.design.method == "batch_means" else []
+        sampler = self.sampler
+        found = self.sampled(0.95)
+        warnings = self.start_up_warnings() if self.design.method == "batch_means" else []
         if isinstance(sampler, PathSampler) and self.matters(max(self.unseen(0.05)), found):
-            return [self._unseen_in_words(sampler.exposure), *doubts]
+            return [self._unseen_in_words(sampler.exposure), *warnings]
         if found.half_width > NEGLIGIBLE * self.findings.scale:
-            doubts += shape_doubts(found, len(self.samples))
-        return doubts
+            warnings += shape_warnings(found, len(self.samples))
+        return warnings
 
     def _unseen_in_words(self, exposure: float) -> str:
         if not self.findings.surveyed:
@@ -120,34 +123,36 @@ class Estimator:
                 "the model is too large to survey for rare events, so the interval was widened by the most that any "
                 "could add; simulate more"
             )
-        plain = "leave replications, horizon, warmup, method and variance_reduction unset, or " * (
-            self.design.reduction != "control" or self.design.fixed
-        )
-        return f"{self.findings.events.doubt(exposure)}, and the interval was widened for it; {plain}simulate more"
+        cure = "simulate more"
+        if self.design.reduction != "control" or self.design.fixed:
+            cure = f"leave replications, horizon, warmup, method and variance_reduction unset, or {cure}"
+        return f"{self.findings.events.in_words(exposure)}, and the interval was widened for it; {cure}"
 
-    def start_up_doubts(self) -> list[str]:
-        found, bias = self.sampled(0.95), self.findings.start_up_bias
-        doubts = self.sampler.start_up_doubts(found.std_error)
+    def start_up_warnings(self) -> list[str]:
+        found = self.sampled(0.95)
+        bias = self.findings.start_up_bias
+        warnings = self.sampler.start_up_warnings(found.std_error)
         if math.isnan(bias):
-            return [*doubts, "the model is too large to tell whether the runs had settled; the average may be biased"]
-        if not doubts and self.matters(2 * abs(bias), found) and abs(bias) > 1e-6 * self.findings.scale:
+            return [*warnings, "the model is too large to tell whether the runs had settled; the average may be biased"]
+        if not warnings and self.matters(2 * abs(bias), found) and abs(bias) > 1e-6 * self.findings.scale:
             return [
                 f"the runs are too short to forget their start, so the average is biased by about {bias:.2g} and the "
                 "interval was widened for it. Lengthen warmup, or leave warmup, horizon and variance_reduction unset"
             ]
-        return doubts
+        return warnings
 
-    def doubts(self, mean_matters: bool = True) -> list[str]:
+    def warnings(self, mean_matters: bool = True) -> list[str]:
         """A race allows for rare events in its own margins, so there the mean's interval does not matter."""
-        design, found = self.design, self.sampled(0.95)
-        doubts = self.source.path_doubts() if isinstance(self.sampler, PathSampler) else []
-        doubts += self.start_up_doubts() if design.method != "batch_means" else []
-        doubts += self.curable_doubts() if mean_matters or design.method == "batch_means" else []
+        design = self.design
+        found = self.sampled(0.95)
+        warnings = self.source.path_warnings() if isinstance(self.sampler, PathSampler) else []
+        warnings += self.start_up_warnings() if design.method != "batch_means" else []
+        warnings += self.curable_warnings() if mean_matters or design.method == "batch_means" else []
         if design.reduction in ("control", "exact") and self.findings.reduction != design.reduction:
-            doubts.append("the model is too large to learn control variates for, so conditional expectation stood in")
+            warnings.append("the model is too large to learn control variates for, so conditional expectation stood in")
         if max(self.tail) > max(0.2 * found.std_error, 1e-6 * abs(found.mean), 1e-7 * self.cost_range[1]):
-            doubts.append(
+            warnings.append(
                 f"the horizon of {design.horizon:,} periods cuts off a tail worth up to {max(self.tail):.3g}; "
                 "the interval was widened by that. Lengthen horizon, or leave it unset"
             )
-        return [f"{self.name}: {doubt}" if self.name else doubt for doubt in doubts]
+        return [f"{self.name}: {warning}" if self.name else warning for warning in warnings]

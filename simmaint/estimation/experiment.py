@@ -12,9 +12,9 @@ from simmaint.estimation.design import LEAST_PERIODS, Brief, Design, choose
 from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.settings import Settings
 from simmaint.estimation.source import Draws, Source, Subject
-from simmaint.model.policy import Policy
-from simmaint.simulation import compiled_engine
-from simmaint.simulation.runner import Pool, TooLong
+from simmaint.model.policies.policy import Policy
+from simmaint.simulation.engines import compiled_engine
+from simmaint.simulation.engines.runner import Pool, TooLong
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import FEW_SAMPLES, growth_for
 
@@ -70,7 +70,8 @@ class Experiment:
         if not see_more and self._sharpen(estimators):
             return True
         samplers = [estimator.sampler for estimator in estimators]
-        size, left = samplers[0].size, 0.98 * (self.budget - self.periods)
+        size = samplers[0].size
+        left = 0.98 * (self.budget - self.periods)
         wanted = math.ceil(size * factor ** (1 / samplers[0].order))
         least, most = (sum(sampler.work(count) for sampler in samplers) for count in (size, wanted))
         if most > left:  # work is linear in the size
@@ -84,10 +85,8 @@ class Experiment:
         """A control's variance falls as the square of its survey's work, so the survey keeps pace with the cycles."""
         if not all(one.findings.improvable for one in estimators) or self.design.method != "regenerative":
             return False
-        surveys, cycles = (
-            sum(one.findings.periods for one in estimators),
-            sum(one.sampler.periods for one in estimators),
-        )
+        surveys = sum(one.findings.periods for one in estimators)
+        cycles = sum(one.sampler.periods for one in estimators)
         if surveys > cycles or _SHARPER * surveys + cycles > 0.98 * (self.budget - self.periods):
             return False
         self._foretell(_SHARPER * surveys + cycles)
@@ -108,19 +107,21 @@ class Experiment:
         workers = 1 if method in ("stratified", "batch_means") else pool.workers
         self._foretold = self._foretold or progress.foretell(periods, periods * engine.SECONDS / workers)
 
-    def run_to_precision(self, more_doubts: Callable[[], Iterable[str]] = list) -> list[str]:
+    def run_to_precision(self, more_warnings: Callable[[], Iterable[str]] = list) -> list[str]:
         """Grow until every interval is narrow enough and can be trusted. Returns a doubt if that was not reached."""
         self.begin()
-        need = self._refine(more_doubts)
+        need = self._refine(more_warnings)
         if need is None:
             self.brief = replace(self.brief, may_cycle=False)
             self.begin()
-            need = self._refine(more_doubts)
+            need = self._refine(more_warnings)
         return self._shortfall(need or 0)
 
-    def _refine(self, more_doubts: Callable[[], Iterable[str]]) -> float | None:
+    def _refine(self, more_warnings: Callable[[], Iterable[str]]) -> float | None:
         """How many times too large the variance is in the end. None if cycles on trial did not lose their doubts."""
-        estimators, design, doubted = self.estimators, self.design, False
+        estimators = self.estimators
+        design = self.design
+        warned = False
         least = LEAST_PERIODS * len(estimators) / sum(estimator.sampler.periods for estimator in estimators)
         if least > 1.5 and design.method != "stratified":
             self.grow(estimators, least, see_more=True)
@@ -132,10 +133,11 @@ class Experiment:
                 if not design.reduction:
                     self._foretell(min(need * self.periods, self.budget))
                 grown = self.grow(estimators, min(max(1.1 * need, 1.3), 64))
-            elif any(estimator.curable_doubts() for estimator in estimators) or any(more_doubts()):
-                if design.on_trial and doubted:
+            elif any(estimator.curable_warnings() for estimator in estimators) or any(more_warnings()):
+                if design.on_trial and warned:
                     return None
-                enough_samples, doubted = len(estimators[0].samples) >= FEW_SAMPLES, True
+                enough_samples = len(estimators[0].samples) >= FEW_SAMPLES
+                warned = True
                 grown = enough_samples and self.grow(estimators, 4, see_more=True)
             else:
                 return need
@@ -188,7 +190,7 @@ def conduct(
             automatic = experiment.design.method == "replications" and experiment.design.spread
             if not automatic or discarded >= experiment.budget / 8:
                 break
-            if not any(estimator.start_up_doubts() for estimator in experiment.estimators):
+            if not any(estimator.start_up_warnings() for estimator in experiment.estimators):
                 break
         return result
 

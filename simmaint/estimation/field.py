@@ -21,7 +21,9 @@ class Field:
     """The rivals, each with the estimator that it was last judged by."""
 
     def __init__(self, experiment: Experiment, sources: list[Source]) -> None:
-        self._experiment, self._sources, self._looks = experiment, sources, _LOOKS
+        self._experiment = experiment
+        self._sources = sources
+        self._looks = _LOOKS
         self.race = Race(len(sources), experiment.settings.confidence, _LOOKS)
         self.estimators: list[Estimator] = []
 
@@ -65,7 +67,8 @@ class Field:
                 return False
 
     def _look(self) -> None:
-        alive, self._looks = self._alive, self._looks - 1
+        alive = self._alive
+        self._looks = self._looks - 1
         samples = np.array([estimator.samples for estimator in alive])
         hidden = np.array([max(estimator.hidden(self.race.risk)) for estimator in alive])
         self.race.look(samples, hidden, np.array([sum(estimator.tail) for estimator in alive]))

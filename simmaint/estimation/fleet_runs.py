@@ -17,12 +17,12 @@ from simmaint.model.arrays import check_entries
 from simmaint.model.criteria import annuity
 from simmaint.model.fleet import Fleet, Units
 from simmaint.model.model import arrays_of
-from simmaint.model.policy import Policy
-from simmaint.simulation.fleet import MEASURES, Depot
+from simmaint.model.policies.policy import Policy
+from simmaint.simulation.engines.runner import Pool
+from simmaint.simulation.fleet import MEASURES, FleetProcess
 from simmaint.simulation.requests import Requests, Rule
-from simmaint.simulation.runner import Pool
 from simmaint.simulation.streams import Streams
-from simmaint.stats.intervals import Interval, interval, limits, shape_doubts
+from simmaint.stats.intervals import Interval, interval, limits, shape_warnings
 from simmaint.stats.steady import settling_point, start_up_bias, stretch_ends
 
 _REPLICATIONS = 40
@@ -40,7 +40,7 @@ class FleetDesign:
     plan: int
     horizon: int
     warmup: int = 0
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -64,14 +64,16 @@ class FleetDesign:
         streams = Streams.of(self.settings.seed, pilot=True)
         for length in _PILOT_LENGTHS:
             runs = np.array(
-                [Depot(fleet, requests, rule, streams, run).run(length).history for run in range(_PILOT_RUNS)]
+                [FleetProcess(fleet, requests, rule, streams, run).run(length).history for run in range(_PILOT_RUNS)]
             )
             points = runs.reshape(_PILOT_RUNS, _POINTS, -1, len(MEASURES))
-            cost, backlog, condition = points[..., :2].sum(axis=(2, 3)), points[:, :, -1, 3], points[:, :, -1, 6]
+            cost = points[..., :2].sum(axis=(2, 3))
+            backlog = points[:, :, -1, 3]
+            condition = points[:, :, -1, 6]
             cut = max(map(settling_point, (cost, backlog, condition)))
             if cut <= _POINTS // 4:
                 return 4 * (cut + 1) * length // _POINTS
-        self.doubts.append("the pilot runs had not settled into their long run, so the average may be biased")
+        self.warnings.append("the pilot runs had not settled into their long run, so the average may be biased")
         return length
 
 
@@ -80,20 +82,25 @@ class FleetRuns:
 
     def __init__(self, design: FleetDesign, fleet: Fleet, requests: Requests, rule: Rule) -> None:
         self.design, self.fleet = design, fleet
-        discount, streams = design.discount, Streams.of(design.settings.seed)
+        discount = design.discount
+        streams = Streams.of(design.settings.seed)
         ends = stretch_ends(design.horizon)
         weights = discount ** np.arange(design.horizon) / (design.horizon if discount == 1 else 1)
         repair_weight = arrays_of(fleet.groups[0].model).cycle.repair_weight(discount)
         stretches, histories, censuses = [], [], []
         for replication in range(design.replications):
-            depot = Depot(fleet, requests, rule, streams, replication).run(design.warmup + design.horizon, design.plan)
-            costs = depot.history[design.warmup :, :2] @ [1, repair_weight]
+            process = FleetProcess(fleet, requests, rule, streams, replication).run(
+                design.warmup + design.horizon, design.plan
+            )
+            costs = process.history[design.warmup :, :2] @ [1, repair_weight]
             stretches.append(np.add.reduceat(costs * weights, ends[:-1]))
-            histories.append(depot.history[: design.plan].copy())
-            censuses.append(depot.census)
+            histories.append(process.history[: design.plan].copy())
+            censuses.append(process.census)
             progress.report(replication + 1, design.replications)
         self._stretches, self._lengths = np.array(stretches), np.diff(ends)
-        self.costs, self.history, self._census = (self._stretches.sum(axis=1), np.array(histories), np.array(censuses))
+        self.costs = self._stretches.sum(axis=1)
+        self.history = np.array(histories)
+        self._census = np.array(censuses)
         repairs = np.append(requests.cost[requests.crew_time > 0], requests.unserved_cost) * repair_weight
         running = np.append(requests.operating, fleet.waiting_cost or 0)
         beyond = 0 if discount == 1 else fleet.count * discount**design.horizon / (1 - discount)
@@ -102,21 +109,21 @@ class FleetRuns:
     def interval(self) -> Interval:
         return interval(self.costs, self.design.settings.confidence).widened(*self._tail)
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         found = self.interval()
-        doubts = shape_doubts(found, len(self.costs))
+        warnings = shape_warnings(found, len(self.costs))
         if max(self._tail) > max(0.2 * found.std_error, 1e-4 * abs(found.mean)):
-            doubts.append(
+            warnings.append(
                 f"the horizon cuts off a tail worth up to {max(self._tail):.3g}; the interval was widened by that"
             )
         bias = start_up_bias(self._stretches * self.design.horizon, self._lengths) if self.design.discount == 1 else 0
         if bias > 0.25 * found.std_error:
-            doubts.append(
+            warnings.append(
                 "the early periods cost differently from the late ones, so the average is biased; lengthen warmup"
             )
         for group in self.fleet.groups:
-            doubts += self._rare_events(group, found.std_error) if group.count else []
-        return doubts
+            warnings += self._rare_events(group, found.std_error) if group.count else []
+        return warnings
 
     def _rare_events(self, group: Units, std_error: float) -> list[str]:
         """Judged on a single unit with no limits, which meets the same wear."""
@@ -134,7 +141,7 @@ class FleetRuns:
         floor = NEGLIGIBLE * exposure * findings.scale * (1 - design.discount or 1)
         if unseen <= max(TOLERATED * 2 * error, floor):
             return []
-        return [f"{events.doubt(exposure)}, so the interval may be too narrow; use more replications"]
+        return [f"{events.in_words(exposure)}, so the interval may be too narrow; use more replications"]
 
     def series(self) -> pd.DataFrame:
         """Each measure by period. Groups whose states have the same labels share their condition's columns."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.sampler import PathSampler
-from simmaint.stats.intervals import FEW_SAMPLES, Interval, interval, shape_doubts
+from simmaint.stats.intervals import FEW_SAMPLES, Interval, interval, shape_warnings
 
 _FEW_DIFFERENCES = 50
 _MANY_DIFFERENCES = 1000
@@ -30,20 +30,23 @@ class Pair:
         found = self._sampled(confidence).allowing(*self._hidden(1 - confidence))
         return found.widened(self.policy.tail[0] + self.base.tail[1], self.policy.tail[1] + self.base.tail[0])
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         policy = self.policy
         if self.alike or not policy.source.is_random:
             return []
-        found, count = self._sampled(0.95), len(policy.samples)
-        if not policy.design.reduction and (doubts := self._sparse_doubts(found)):
-            return doubts
+        found = self._sampled(0.95)
+        count = len(policy.samples)
+        if not policy.design.reduction and (warnings := self._sparse_warnings(found)):
+            return warnings
         if count < FEW_SAMPLES or found.half_width <= max(*self._hidden(0.05), NEGLIGIBLE * policy.findings.scale):
             return []
-        return [f"{policy.name}, gap: {doubt}" for doubt in shape_doubts(found, count)]
+        return [f"{policy.name}, gap: {warning}" for warning in shape_warnings(found, count)]
 
-    def _sparse_doubts(self, found: Interval) -> list[str]:
+    def _sparse_warnings(self, found: Interval) -> list[str]:
         """Rules that differ only in rare states give plain differences that are mostly zero, and say little."""
-        policy, sampler, other = self.policy, self.policy.sampler, self.base.sampler
+        policy = self.policy
+        sampler = self.policy.sampler
+        other = self.base.sampler
         if not isinstance(sampler, PathSampler) or not isinstance(other, PathSampler):
             return []
         # The effective count, because a difference that discounting has all but erased says nothing.

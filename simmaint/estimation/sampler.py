@@ -28,7 +28,7 @@ class Sampler(ABC):
     def parts(self) -> Floats:
         """A row of samples for each of two measures, such as operating and repair cost."""
 
-    def start_up_doubts(self, std_error: float) -> list[str]:
+    def start_up_warnings(self, std_error: float) -> list[str]:
         return []
 
 

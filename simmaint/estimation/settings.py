@@ -5,7 +5,7 @@ from typing import Any, Literal, TypedDict
 
 from simmaint.errors import ModelError, one_of, real, shown, unknown, whole
 from simmaint.model.states import Label
-from simmaint.simulation.runner import Pool
+from simmaint.simulation.engines.runner import Pool, Workers
 from simmaint.simulation.streams import Rng, seed_of
 
 METHODS = ("auto", "replications", "regenerative", "batch_means", "stratified")
@@ -28,7 +28,7 @@ class Keywords(TypedDict, total=False):
     variance_reduction: Literal["auto", "none", "conditional", "control", "exact"] | None
     engine: Literal["auto", "simpy", "compiled"]
     workers: int | None
-    executor: Any
+    executor: Workers | None
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Settings:
     variance_reduction: str | None = "auto"
     engine: str = "auto"
     workers: int | None = None
-    executor: Any = None
+    executor: Workers | None = None
 
     @classmethod
     def of(cls, keywords: Keywords, without: tuple[str, ...] = ()) -> "Settings":
@@ -91,7 +91,7 @@ class Settings:
             return default * abs(mean)
         return max((self.precision or 0) * abs(mean), self.absolute_precision or 0)
 
-    def call(self, function: str, *arguments: str, **more: Any) -> str:
+    def call(self, function: str, *arguments: str, **more: object) -> str:
         """The Python call that repeats a run, with the keywords that bear on its numbers."""
         skipped = ("seed", "workers", "executor", "engine")
         given = {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}

@@ -16,9 +16,9 @@ from simmaint.estimation.sampler import Sampler
 from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import annuity
-from simmaint.model.policy import Policy
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
-from simmaint.simulation.runner import Pool
+from simmaint.simulation.engines.runner import Pool
 from simmaint.simulation.streams import Streams
 
 T = TypeVar("T")
@@ -151,7 +151,7 @@ class Source(ABC):
         events = self.findings(Request(span=(0, horizon)), draws).events
         return Events(events.rate * annuity(self.discount, horizon), events.effect)
 
-    def path_doubts(self) -> list[str]:
+    def path_warnings(self) -> list[str]:
         """Reasons to distrust any interval that comes from paths."""
         return []
 

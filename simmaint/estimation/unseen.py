@@ -62,14 +62,15 @@ class Events:
 
         The effects come from a survey, and may be off. So this takes half as many moves, at twice their effect.
         """
-        most, sides = math.log(2 / risk) / 2, []
+        most = math.log(2 / risk) / 2
+        sides = []
         for side in (self.effect < 0, self.effect > 0):
             expected = self.rate[side] * exposure
             taken = np.minimum(expected, most - (np.cumsum(expected) - expected))
             sides.append(2 * abs(float(taken[taken > 0] @ self.effect[side][taken > 0])))
         return sides[0], sides[1]
 
-    def doubt(self, exposure: float) -> str:
+    def in_words(self, exposure: float) -> str:
         """In words, the moves that `missing` rests on most."""
         expected = self.rate * exposure
         main = int(np.argmax(np.minimum(expected, 1) * np.abs(self.effect)))

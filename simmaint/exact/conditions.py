@@ -19,8 +19,9 @@ import numpy as np
 from simmaint.model.arrays import Flags, Floats, row_of_entries
 from simmaint.model.cycle import Cycle
 from simmaint.model.graph import is_triangular
-from simmaint.model.laws import PowerLaw
 from simmaint.model.model import Model, arrays_of
+from simmaint.model.states import Label
+from simmaint.model.wear.laws import PowerLaw
 
 _ROUNDING = 1e-12
 
@@ -47,7 +48,7 @@ class Condition:
     name: str
     statement: str
     holds: bool | None
-    failing_states: tuple[Any, ...] = ()
+    failing_states: tuple[Label, ...] = ()
     note: str = ""
 
 
@@ -68,7 +69,9 @@ class Checker:
     """Checks a model on the states of one window."""
 
     def __init__(self, model: Model, cycle: Cycle, discount: float) -> None:
-        self.model, self.cycle, self.discount = model, cycle, discount
+        self.model = model
+        self.cycle = cycle
+        self.discount = discount
         self.count = cycle.size - (cycle.tail is not None)
         self.operating = cycle.operating[: self.count]
         self.note = "" if cycle.tail is None else f"checked on the first {self.count:,} states only"
@@ -76,7 +79,8 @@ class Checker:
     @cached_property
     def misfit(self) -> str:
         """Why the paper's model is not this one; empty if it is."""
-        repairs, cycle = self.cycle.repairs, self.cycle
+        repairs = self.cycle.repairs
+        cycle = self.cycle
         if not is_triangular(cycle.wear):
             return "wear can improve the state"
         if cycle.inspection.max_wait > 1:
@@ -120,7 +124,7 @@ class Checker:
         skipped = f"does not apply: {self.misfit or 'the model offers no partial repair'}"
         return {name: checked.get(name, Condition(name, text, None, note=skipped)) for name, text in STATEMENTS.items()}
 
-    def _verdict(self, name: str, failing: Iterable[Any], note: str = "") -> Condition:
+    def _verdict(self, name: str, failing: Iterable[Label], note: str = "") -> Condition:
         states = tuple(self.cycle.states.named(sorted(set(failing))))
         return Condition(name, STATEMENTS[name], not states, states, note or ("" if states else self.note))
 
@@ -141,7 +145,8 @@ class Checker:
     def _repair_conditions(self) -> dict[str, Condition]:
         falling, bending = [], []
         for found in range(1, self.count):
-            row, above = self.amounts(found), self.amounts(found - 1)
+            row = self.amounts(found)
+            above = self.amounts(found - 1)
             forced = int(found == self.cycle.size - 1 and np.isinf(row[0]))  # Theorem 5 asks for this
             by_state = _falls(above, row[: len(above)]).any() or _falls(above[-1], row[-1])
             if by_state or _falls(row[forced:-1], row[forced + 1 :]).any():
@@ -173,7 +178,8 @@ class Checker:
     def _douer(self) -> Condition:
         if self.cycle.tail is not None:
             return Condition("DY", STATEMENTS["DY"], None, note="does not apply: there is no last state")
-        last, cost = self.count - 1, self.cycle.repairs.cost
+        last = self.count - 1
+        cost = self.cycle.repairs.cost
         weight = self.cycle.repair_weight(self.discount)
         with np.errstate(invalid="ignore"):
             lead = [self.operating[i] - weight * cost[i, :i] for i in range(self.count)]
@@ -193,7 +199,8 @@ class Checker:
         return {"A": Condition("A", STATEMENTS["A"], holds, note=note), "B": vanishing}
 
     def _grows_slowly(self) -> tuple[bool | None, str]:
-        cycle, tail = self.cycle, self.cycle.tail
+        cycle = self.cycle
+        tail = self.cycle.tail
         if tail is None:
             return True, "the allowed costs are bounded"
         far = 2.0 ** np.array([20, 40, 80])

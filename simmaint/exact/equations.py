@@ -9,13 +9,14 @@ from simmaint.exact.linear import Solver, escape_matrix, factor, scaled
 from simmaint.exact.problem import Problem, Values
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.graph import closed_classes
-from simmaint.model.plan import Plan
+from simmaint.model.policies.plan import Plan
 
 
 class Equations:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem, self.plan = problem, plan
-        branches, size = plan.branches, problem.cycle.size
+        branches = plan.branches
+        size = problem.cycle.size
         self.used, columns = np.unique(branches.left, return_inverse=True)
         layout = columns.astype(np.int32), np.searchsorted(branches.found, np.arange(size + 1)).astype(np.int32)
         self.repair = sparse.csr_array((branches.chance.copy(), *layout), shape=(size, len(self.used)))
@@ -71,7 +72,8 @@ class Classes:
     def __init__(self, moves: sparse.csr_array, length: Floats) -> None:
         anchor = closed_classes(moves)
         self.length = length
-        self.closed, self.transient = np.flatnonzero(anchor >= 0), np.flatnonzero(anchor < 0)
+        self.closed = np.flatnonzero(anchor >= 0)
+        self.transient = np.flatnonzero(anchor < 0)
         self.anchor: Ints = np.searchsorted(self.closed, anchor[self.closed])
         count = len(self.closed)
         self.is_anchor = self.anchor == np.arange(count)
@@ -87,8 +89,10 @@ class Classes:
     def solve(self, cost: Floats) -> tuple[Floats, Floats]:
         """The gain and the relative value of each state."""
         solution = self._within(cost[self.closed])
-        gain, bias = np.full(len(cost), solution[0]), np.zeros(len(cost))
-        gain[self.closed], bias[self.closed] = solution[self.anchor], np.where(self.is_anchor, 0, solution)
+        gain = np.full(len(cost), solution[0])
+        bias = np.zeros(len(cost))
+        gain[self.closed] = solution[self.anchor]
+        bias[self.closed] = np.where(self.is_anchor, 0, solution)
         if self.transient.size:
             if np.ptp(gain):
                 gain[self.transient] = self._passing(self._entry @ gain[self.closed])

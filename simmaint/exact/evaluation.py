@@ -14,8 +14,9 @@ from simmaint.exact.widening import Answer, settled
 from simmaint.model.arrays import Floats, magnitude
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.plan import Plan
-from simmaint.model.policy import Policy, plans
+from simmaint.model.policies.plan import Plan
+from simmaint.model.policies.policy import Policy, plans
+from simmaint.model.states import Label
 from simmaint.results.base import Result
 from simmaint.results.digits import figure
 
@@ -36,7 +37,7 @@ class Evaluation(Result, kind="evaluation"):
 
     rule: str
     discount: float
-    states: tuple[Any, ...]
+    states: tuple[Label, ...]
     value: Floats
     operating: Floats
     repair: Floats
@@ -81,7 +82,8 @@ def evaluate_from(model: Model, policy: Policy, criterion: Criterion, start: int
     """As `evaluate`, and sure to cover the given position when there is no last state."""
     arrays = arrays_of(model)
     answer = policy_answer(model, policy, discount_of(criterion), start)
-    equations, count = answer.detail, len(answer.value)
+    equations = answer.detail
+    count = len(answer.value)
     cycle = equations.problem.cycle
     return Evaluation(
         rule=equations.plan.in_words(),
@@ -92,7 +94,7 @@ def evaluate_from(model: Model, policy: Policy, criterion: Criterion, start: int
         repair=equations.values(operating=False).by_start(cycle)[:count],
         error_bound=answer.error,
         error_kind="bound" if answer.is_bound else "estimate",
-        warnings=model.warnings + announce(answer.doubts or inaccuracy(answer)),
+        warnings=model.warnings + announce(answer.warnings or inaccuracy(answer)),
     )
 
 

@@ -13,7 +13,7 @@ from simmaint.exact.equations import Equations
 from simmaint.exact.options import Options
 from simmaint.exact.problem import Problem, Values
 from simmaint.model.arrays import Floats, Ints, magnitude
-from simmaint.model.plan import Plan
+from simmaint.model.policies.plan import Plan
 
 EPSILON = float(np.finfo(float).eps)
 _GUESSING_SWEEPS = 10
@@ -63,13 +63,12 @@ def first_guess(problem: Problem) -> Decisions:
 
     A good guess spares policy iteration its early steps, which keep units in many states and so solve large systems.
     """
-    repairs, found, wait = (
-        problem.cycle.repairs,
-        np.arange(problem.cycle.size),
-        np.zeros(problem.cost.shape[1], dtype=int),
-    )
+    repairs = problem.cycle.repairs
+    found = np.arange(problem.cycle.size)
+    wait = np.zeros(problem.cost.shape[1], dtype=int)
     left = np.where(np.isinf(problem.cost[0]), np.inf, 0)
-    choice, choices = repairs.keep, np.array([repairs.keep, repairs.largest()])
+    choice = repairs.keep
+    choices = np.array([repairs.keep, repairs.largest()])
     for _ in range(_GUESSING_SWEEPS):
         totals = problem.weight * repairs.cost[found, choices] + repairs.ahead(left)[found, choices]
         choice, before = choices[totals.argmin(axis=0), found], choice
@@ -81,10 +80,12 @@ def first_guess(problem: Problem) -> Decisions:
 
 def policy_iteration(problem: Problem, decisions: Decisions, most: int) -> Outcome:
     """Improve until nothing does, or `most` policies were evaluated. Ties then go to the smaller repair."""
-    tie, seen = _tie(problem), {decisions.key}
+    tie = _tie(problem)
+    seen = {decisions.key}
     while True:
         values = Equations(problem, decisions.plan(problem)).values()
-        repairs, waits = problem.repair_options(values), problem.wait_options(values, evaluated=True)
+        repairs = problem.repair_options(values)
+        waits = problem.wait_options(values, evaluated=True)
         better = Decisions(repairs.improved(decisions.repair, tie), waits.improved(decisions.wait, tie))
         finished = better.key in seen  # an earlier policy can return only through rounding
         if finished or len(seen) >= most:
@@ -98,7 +99,9 @@ def policy_iteration(problem: Problem, decisions: Decisions, most: int) -> Outco
         before, after = values.by_start(problem.cycle), plain.by_start(problem.cycle)
         shift = magnitude(after[np.isfinite(before)] - before[np.isfinite(before)])
         if shift <= bound + 1e-9 * magnitude(before):
-            decisions, values, bound = plainest, plain, bound + shift
+            decisions = plainest
+            values = plain
+            bound = bound + shift
     return Outcome(decisions, values, bound, len(seen), finished)
 
 
@@ -112,7 +115,8 @@ def _distance(problem: Problem, values: Values, repairs: Options, waits: Options
 def value_iteration(problem: Problem, most: int) -> tuple[Decisions, int, bool]:
     """Sweep until the greedy policy passes the test of optimality, or the sweeps no longer change pace."""
     usable = np.isfinite(problem.cost.min(axis=0))
-    left, pace = np.where(usable, 0, np.inf), np.zeros(usable.sum())
+    left = np.where(usable, 0, np.inf)
+    pace = np.zeros(usable.sum())
     for sweep in range(1, most + 1):
         repairs = problem.repair_options(Values(left, left))
         waits = problem.wait_options(Values(left, repairs.total(repairs.best)))

@@ -8,7 +8,7 @@ import pandas as pd
 from simmaint.errors import announce
 from simmaint.exact.evaluation import policy_answer
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.results.base import Tabular
 from simmaint.results.digits import figure
@@ -65,7 +65,8 @@ def long_run(model: Model, policy: Policy, *, start: Label = None) -> LongRun:
     position = arrays.start(start)
     answer = policy_answer(model, policy, 1.0, position)
     equations = answer.detail
-    plan, cycle = equations.plan, equations.plan.cycle
+    plan = equations.plan
+    cycle = equations.plan.cycle
     found = np.eye(1, cycle.size, position)[0]
     if not cycle.inspect_first:
         found = equations.problem.moves[equations.spells[[position]]].toarray()[0]
@@ -85,4 +86,4 @@ def long_run(model: Model, policy: Policy, *, start: Label = None) -> LongRun:
             rates[name] = rates.get(name, 0.0) + float(inspections[state] * chance)
     index = pd.Index(cycle.states.named(range(cycle.size)), name="state")
     table = pd.DataFrame({"share": shares, "found": inspections}, index=index)
-    return LongRun(plan.in_words(), table, rates, float(shares.sum()), model.warnings + announce(answer.doubts))
+    return LongRun(plan.in_words(), table, rates, float(shares.sum()), model.warnings + announce(answer.warnings))

@@ -35,7 +35,8 @@ class Options:
     @cached_property
     def _podium(self) -> tuple[Ints, Floats]:
         """The best choice, and the total of the second best, in one pass over the table."""
-        best, second = np.empty(len(self.cost), dtype=int), np.empty(len(self.cost))
+        best = np.empty(len(self.cost), dtype=int)
+        second = np.empty(len(self.cost))
         for rows, columns in self.blocks:
             totals = self._totals(rows, columns)
             best[rows] = totals.argmin(axis=1)
@@ -63,7 +64,8 @@ class Options:
 
     def smallest(self, tie: float) -> Ints:
         """Of the choices that tie with the best, the one of least extent."""
-        choice, limit = self.best.copy(), self._limit(tie) / self.weight
+        choice = self.best.copy()
+        limit = self._limit(tie) / self.weight
         tied = (self._podium[1] <= limit) & np.isfinite(limit)
         for block, columns in self.blocks:
             rows = np.arange(len(choice))[block][tied[block]]

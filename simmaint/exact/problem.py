@@ -52,13 +52,17 @@ class Problem:
         self.moves = self._lay_out_spells()
 
     def _lay_out_spells(self) -> Sparse:
-        cycle, blocks = self.cycle, []
+        cycle = self.cycle
+        blocks = []
         down = certain(cycle.repairs.left_state[cycle.size :], cycle.size)
-        power, cost, entries = cycle.wear, cycle.operating, 0
+        power = cycle.wear
+        cost = cycle.operating
+        entries = 0
         for wait in range(1, self.waits.max() + 1):
             if wait > 1:
                 check_entries("inspection: max_wait", entries := entries + power.nnz)
-                power, cost = power @ cycle.wear, cycle.operating + self.discount * (cycle.wear @ cost)
+                power = power @ cycle.wear
+                cost = cycle.operating + self.discount * (cycle.wear @ cost)
             if wait in self.waits:
                 self.cost[self.waits == wait, : cycle.size] = cost
                 blocks += [power, down] if down.shape[0] else [power]
@@ -66,8 +70,13 @@ class Problem:
 
     def at_wait(self, index: int) -> "Problem":
         """The same with only `waits[index]` to choose, cut from the spells that are laid out already."""
-        one, row, count = copy(self), slice(index, index + 1), self.length.shape[1]
-        one.waits, one.length, one.decay, one.cost = self.waits[row], self.length[row], self.decay[row], self.cost[row]
+        one = copy(self)
+        row = slice(index, index + 1)
+        count = self.length.shape[1]
+        one.waits = self.waits[row]
+        one.length = self.length[row]
+        one.decay = self.decay[row]
+        one.cost = self.cost[row]
         one.moves = self.moves[index * count : (index + 1) * count]
         return one
 

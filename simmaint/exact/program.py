@@ -27,7 +27,8 @@ class Program:
 
     @classmethod
     def of(cls, problem: Problem) -> "Program":
-        cycle, count = problem.cycle, problem.cost.shape[1]
+        cycle = problem.cycle
+        count = problem.cost.shape[1]
         allowed = np.isfinite(cycle.repairs.cost)
         if allowed.sum() > MAX_CHOICES:
             raise ModelError(

@@ -15,7 +15,7 @@ from simmaint.model.arrays import Floats, Sparse, certain
 from simmaint.model.criteria import Criterion, annuity, discount_of
 from simmaint.model.fleet import Fleet, Units
 from simmaint.model.model import Model, arrays_of, check_model
-from simmaint.model.policy import Policy
+from simmaint.model.policies.policy import Policy
 
 
 def lower_bound(fleet: Fleet, discount: float) -> float | None:
@@ -35,7 +35,8 @@ def lower_bound(fleet: Fleet, discount: float) -> float | None:
 def _block(group: Units, fleet: Fleet, discount: float) -> tuple[Floats, Sparse, Floats, Floats]:
     """One group's costs, flow equations, supply, and use of money and crews."""
     problem = Problem(arrays_of(group.model).cycle, discount)
-    program, size = Program.of(problem), problem.cycle.size
+    program = Program.of(problem)
+    size = problem.cycle.size
     repairs = program.node < size
     money, time = group.demands(program.node[repairs], program.option[repairs])
     use = np.array([money, [annuity(discount, periods) for periods in time]])
@@ -76,6 +77,7 @@ def repair_savings(model: Model, policy: Policy, criterion: Criterion) -> Floats
     """
     check_model(model)
     equations = policy_answer(model, policy, discount_of(criterion), 0).detail
-    options, plan = equations.problem.repair_options(equations.values()), equations.plan
+    options = equations.problem.repair_options(equations.values())
+    plan = equations.plan
     chosen = options.weight * (options.cost[plan.found, plan.choice] + options.ahead[plan.found, plan.choice])
     return options.total(plan.cycle.repairs.keep) - np.bincount(plan.found, plan.chance * chosen)

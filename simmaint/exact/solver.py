@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,10 @@ from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
 from simmaint.model.cycle import Cycle
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.plan import Plan
-from simmaint.model.policy import Policy
-from simmaint.model.wording import rule_in_words, waits_in_words
+from simmaint.model.policies.plan import Plan
+from simmaint.model.policies.policy import Policy
+from simmaint.model.policies.wording import rule_in_words, waits_in_words
+from simmaint.model.states import Label
 from simmaint.results.base import Result
 from simmaint.results.digits import figure
 
@@ -62,11 +63,11 @@ class Solution(Result, kind="solution"):
 
     policy: Policy
     discount: float
-    states: tuple[Any, ...]
+    states: tuple[Label, ...]
     value: Floats
-    threshold: Any | float
+    threshold: Label | float
     form: str
-    targets: tuple[Any, ...]
+    targets: tuple[Label, ...]
     actions: tuple[str, ...]
     error_bound: float
     error_kind: str
@@ -89,7 +90,7 @@ class Solution(Result, kind="solution"):
         return "\n".join(lines)
 
     def to_pandas(self) -> pd.DataFrame:
-        columns: dict[str, Any] = {"action": self.actions, "value": self.value}
+        columns: dict[str, object] = {"action": self.actions, "value": self.value}
         if self.policy.waits:
             columns["wait"] = self.policy.waits[: len(self.states)]
         return pd.DataFrame(columns, index=pd.Index(self.states, name="state"))
@@ -102,7 +103,7 @@ class Optimum:
     problem: Problem
     plan: Plan
     outcome: Outcome
-    doubts: list[str]
+    warnings: list[str]
 
 
 def solve(
@@ -138,12 +139,13 @@ def solve(
     one_of("method", method, ("policy_iteration", "value_iteration", "linear_program"))
     most = whole("max_iterations", max_iterations, 1)
     answer = optimal_answer(model, discount_of(criterion), method, bang_bang, most)
-    optimum, count = answer.detail, len(answer.value)
+    optimum = answer.detail
+    count = len(answer.value)
     plan, states = optimum.plan, arrays.states
     labels = states.labels or range(plan.cycle.size)
     form, first = form_of(plan)
     targets = plan.cycle.repairs.targets(plan.found, plan.choice)[:count].tolist()
-    doubts = optimum.doubts + answer.doubts or inaccuracy(answer)
+    warnings = optimum.warnings + answer.warnings or inaccuracy(answer)
     unseen = [f"the optimum repairs in none of the first {plan.cycle.size - 1:,} states; later ones were not examined"]
     return Solution(
         policy=_policy_of(model, plan),
@@ -156,12 +158,12 @@ def solve(
         actions=tuple(plan.steps[:count]),
         error_bound=answer.error,
         error_kind="bound" if answer.is_bound else "estimate",
-        converged=optimum.outcome.finished and not answer.doubts,
+        converged=optimum.outcome.finished and not answer.warnings,
         method=method,
         iterations=optimum.outcome.iterations,
         bang_bang=bang_bang,
         fixed_interval=_fixed_interval(model, optimum.problem, answer.value),
-        warnings=model.warnings + announce(doubts + (unseen if not answer.conclusive else [])),
+        warnings=model.warnings + announce(warnings + (unseen if not answer.conclusive else [])),
     )
 
 
@@ -180,23 +182,24 @@ def optimal_answer(
 
 
 def _optimise(problem: Problem, method: Method, most: int) -> Answer[Optimum]:
-    doubts = []
+    warnings = []
     if method == "value_iteration":
         decisions, sweeps, finished = value_iteration(problem, most)
         outcome = replace(policy_iteration(problem, decisions, MAX_ITERATIONS if finished else 1), iterations=sweeps)
     else:
         vertex = linear_program(problem) if method == "linear_program" else first_guess(problem)
         if vertex is None:
-            doubts.append("the linear program was too ill-conditioned for HiGHS; policy iteration took its place")
+            warnings.append("the linear program was too ill-conditioned for HiGHS; policy iteration took its place")
         outcome = policy_iteration(problem, vertex or first_guess(problem), most)
     if not outcome.finished:
-        doubts.append(
+        warnings.append(
             f"{method} did not converge in {most:,} iterations: the policy may cost up to "
             f"{outcome.error_bound:.3g} more than the optimum. Raise max_iterations, or use policy_iteration"
         )
-    cycle, plan = problem.cycle, outcome.decisions.plan(problem)
+    cycle = problem.cycle
+    plan = outcome.decisions.plan(problem)
     conclusive = cycle.tail is None or bool((plan.choice != cycle.repairs.keep)[: _trusted(cycle)].any())
-    optimum = Optimum(problem, plan, outcome, doubts)
+    optimum = Optimum(problem, plan, outcome, warnings)
     return Answer(outcome.values.by_start(cycle), outcome.error_bound, optimum, conclusive)
 
 
@@ -207,7 +210,8 @@ def _trusted(cycle: Cycle) -> int:
 
 def form_of(plan: Plan) -> tuple[str, int]:
     """The shape of a deterministic plan, and the first state that it repairs."""
-    repairs, count = plan.cycle.repairs, _trusted(plan.cycle)
+    repairs = plan.cycle.repairs
+    count = _trusted(plan.cycle)
     repaired = (plan.choice != repairs.keep)[:count]
     first = int(repaired.argmax())
     targets = repairs.targets(plan.found, plan.choice)[first:count]
@@ -219,7 +223,8 @@ def form_of(plan: Plan) -> tuple[str, int]:
 
 
 def _policy_of(model: Model, plan: Plan) -> Policy:
-    states, count = arrays_of(model).states, _trusted(plan.cycle)
+    states = arrays_of(model).states
+    count = _trusted(plan.cycle)
     form, first = form_of(plan)
     # With no last state the final entry holds from there on, and a short table fits in a narrow window.
     length = count if plan.cycle.tail is None else int(np.flatnonzero(np.diff(plan.choice[:count])).max(initial=0)) + 2
@@ -248,7 +253,8 @@ def _fixed_interval(model: Model, problem: Problem, optimal: Floats) -> FixedInt
             fixed.cycle = replace(problem.cycle, repairs=replace(repairs, cost=repairs.cost + unusable))
             answers.append(_optimise(fixed, "policy_iteration", MAX_ITERATIONS))
     best = min(answers, key=lambda answer: answer.value[0])
-    plan, value = best.detail.plan, best.value[: len(optimal)]
+    plan = best.detail.plan
+    value = best.value[: len(optimal)]
     usable = np.isfinite(best.detail.problem.cost[0, : plan.cycle.size])
     policy = _policy_of(model, replace(plan, wait=np.where(usable, plan.wait, 1)))
     saving = np.subtract(value, optimal, out=np.zeros(len(value)), where=np.isfinite(optimal))

@@ -77,7 +77,8 @@ def check_conditions(model: Model, criterion: Criterion) -> Conditions:
     (True, 'Theorem 7')
     """
     arrays = arrays_of(model)
-    discount, cycle = discount_of(criterion), arrays.cycle
+    discount = discount_of(criterion)
+    cycle = arrays.cycle
     with suppress(ModelError):
         cycle = next(arrays.cycles(_CHECKED_STATES))
     checker = Checker(model, cycle, discount)
@@ -130,7 +131,7 @@ def optimal_thresholds(model: Model, criterion: Criterion) -> tuple[Label, Label
     for choice in (replace(options, extent=-options.extent).smallest(1e-10), options.smallest(1e-10)):
         repaired = np.flatnonzero(choice[1:] != repairs.keep[1:]) + 1
         ends.append(arrays.states.label(repaired[0]) if repaired.size else float("inf"))
-    announce(answer.doubts)
+    announce(answer.warnings)
     return ends[0], ends[1]
 
 

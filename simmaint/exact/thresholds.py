@@ -20,13 +20,14 @@ from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import Criterion, annuity, discount_of
 from simmaint.model.cycle import Cycle
 from simmaint.model.model import Model, arrays_of
+from simmaint.model.policies.thresholds import Thresholds
 from simmaint.model.states import Label
-from simmaint.model.thresholds import Thresholds
 
 
 def _costs(family: Thresholds, discount: float, start: int) -> Floats:
     """The cost by position k, from 0 to size; inf where there is no such rule."""
-    costs, allowed = np.full(family.cycle.size + 1, np.inf), family.allowed()
+    costs = np.full(family.cycle.size + 1, np.inf)
+    allowed = family.allowed()
     costs[allowed] = _by_renewal(family, allowed, discount, start)
     for first in allowed[np.isnan(costs[allowed])]:
         costs[first] = plan_answer(family.plan(first), discount).value[start]
@@ -36,7 +37,9 @@ def _costs(family: Thresholds, discount: float, start: int) -> Floats:
 
 def _by_renewal(family: Thresholds, firsts: Ints, discount: float, start: int) -> Floats:
     """NaN where the rule has no single renewal cycle."""
-    cycle, repairs, left = family.cycle, family.cycle.repairs, family.renewal()
+    cycle = family.cycle
+    repairs = family.cycle.repairs
+    left = family.renewal()
     if left is None:
         return np.full(len(firsts), np.nan)
     target, downtime = repairs.left_state[left], repairs.left_downtime[left]
@@ -45,7 +48,8 @@ def _by_renewal(family: Thresholds, firsts: Ints, discount: float, start: int) -
         for cost in (repairs.cost[np.arange(cycle.size), choice] for choice in (repairs.keep, family.repair))
     )
     cost, time = _until_repair(cycle, discount, target, keep, repair)[:, firsts]
-    reached, back = 1 - (1 - discount) * time, discount**downtime * keep[target] * (downtime > 0)
+    reached = 1 - (1 - discount) * time
+    back = discount**downtime * keep[target] * (downtime > 0)
     with np.errstate(invalid="ignore", divide="ignore"):
         rate = (cost + reached * back) / (time + reached * annuity(discount, downtime))
     rate[firsts <= target] = np.nan
@@ -65,7 +69,8 @@ def _by_renewal(family: Thresholds, firsts: Ints, discount: float, start: int) -
 def _until_repair(cycle: Cycle, discount: float, origin: int, keep: Floats, repair: Floats) -> Floats:
     """By threshold, the discounted cost and time from being left in `origin` up to and with the first repair."""
     wear, size = cycle.wear, cycle.size
-    away, staying = off_diagonal(wear, discount), discount * wear.diagonal()
+    away = off_diagonal(wear, discount)
+    staying = discount * wear.diagonal()
     leaving = away @ np.ones(size) + (1 - discount)
     system = sparse.diags_array(np.where(leaving > 0, leaving, 1), format="csr") - away  # the caller skips stuck states
     visits = factor(system)(np.eye(1, size, origin)[0], transposed=True)
@@ -108,16 +113,18 @@ def threshold_costs(
     [2398.73, 2398.33, 2398.42]
     """
     arrays = arrays_of(model)
-    discount, position = discount_of(criterion), arrays.start(start)
+    discount = discount_of(criterion)
+    position = arrays.start(start)
     if model.states is not None:
         family = Thresholds.of(arrays.cycle, to, action)
-        costs, firsts = _costs(family, discount, position), family.allowed()
+        costs = _costs(family, discount, position)
+        firsts = family.allowed()
     else:
         last = whole("count", count or default_highest(model, discount), 1)
         families = (Thresholds.of(cycle, to, action) for cycle in arrays.cycles(max(last, position)))
         answers = (Answer(_costs(family, discount, position)[: last + 2], 0.0, family) for family in families)
         answer = settled(answers, endless=True, start=last)
-        announce(answer.doubts)
+        announce(answer.warnings)
         family, costs = answer.detail, answer.value
         firsts = family.allowed()[family.allowed() <= last]
     index = pd.Index([family.label(first) for first in firsts], dtype=object, name="threshold")

@@ -13,8 +13,8 @@ from simmaint.exact.problem import Problem
 from simmaint.model.arrays import Floats, row_of_entries
 from simmaint.model.criteria import Discounted, discount_of
 from simmaint.model.model import Model, check_model
-from simmaint.model.plan import Plan
-from simmaint.model.policy import Policy
+from simmaint.model.policies.plan import Plan
+from simmaint.model.policies.policy import Policy
 
 
 def cost_variance(model: Model, policy: Policy, criterion: Discounted) -> Floats:
@@ -39,7 +39,8 @@ def cost_variance(model: Model, policy: Policy, criterion: Discounted) -> Floats
         fault = "the criterion is average cost" if discount == 1 else "the model has no last state"
         raise ModelError(f"cost_variance: {fault}; it needs a discount and a last state. See risk()")
     equations = policy_answer(model, policy, discount, 0).detail
-    plan, values = equations.plan, equations.values()
+    plan = equations.plan
+    values = equations.values()
     branches, cycle = plan.branches, plan.cycle
     surprise = equations.problem.weight * branches.cost + values.left[branches.left] - values.found[branches.found]
     by_repair = np.bincount(branches.found, branches.chance * surprise**2, cycle.size).astype(float)
@@ -51,12 +52,14 @@ def cost_variance(model: Model, policy: Policy, criterion: Discounted) -> Floats
 
 def _within_waits(plan: Plan, value: Floats, discount: float) -> Floats:
     """The variance that wear adds between being left and being found."""
-    wear, rows = plan.cycle.wear, row_of_entries(plan.cycle.wear)
+    wear = plan.cycle.wear
+    rows = row_of_entries(plan.cycle.wear)
     operating = np.nan_to_num(plan.cycle.operating, posinf=0)  # no allowed wait meets these states
     variance, result = np.zeros(len(value)), np.zeros(len(value))
     for wait in range(1, plan.wait.max() + 1):
         mean = wear @ value
         spread = np.bincount(rows, wear.data * (value[wear.indices] - mean[rows]) ** 2, len(value))
-        variance, value = discount**2 * (spread + wear @ variance), operating + discount * mean
+        variance = discount**2 * (spread + wear @ variance)
+        value = operating + discount * mean
         result[plan.wait == wait] = variance[plan.wait == wait]
     return result

@@ -26,7 +26,7 @@ class Answer(Generic[T]):
     detail: T
     conclusive: bool = True  # False asks for a wider window even if the costs have settled
     is_bound: bool = True
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def settled(answers: Iterable[Answer[T]], endless: bool, start: int = 0) -> Answer[T]:
@@ -35,14 +35,17 @@ def settled(answers: Iterable[Answer[T]], endless: bool, start: int = 0) -> Answ
     latest = next(remaining)
     if not endless:
         return latest
-    needed, changes = max(_FIRST_STATES, start + 1), []
+    needed = max(_FIRST_STATES, start + 1)
+    changes = []
     change = np.full(needed, np.inf)
     for wider in remaining:
-        change, latest = _relative_change(latest.value[:-1], wider.value), wider
+        change = _relative_change(latest.value[:-1], wider.value)
+        latest = wider
         changes.append(change[:needed].max() * _scale(latest.value[:needed]))
         if change[:needed].max() <= _TARGET and latest.conclusive:
             break
-    worst, last = change[:needed].max(), len(latest.value) - 1
+    worst = change[:needed].max()
+    last = len(latest.value) - 1
     ratio = changes[-1] / changes[-2] if len(changes) > 1 and changes[-2] else 0.0
     if worst > _ACCEPTED and ratio > 0.99:
         raise ModelError(
@@ -53,9 +56,9 @@ def settled(answers: Iterable[Answer[T]], endless: bool, start: int = 0) -> Answ
     value = latest.value[:count]
     # Changes that shrink by a steady ratio leave a geometric remainder.
     error = latest.error + change[:count].max() * _scale(value) / (1 - (ratio if worst > _TARGET and ratio < 1 else 0))
-    doubts = [f"the cost had not settled by state {last:,}: it last changed by {worst:.1e} of its size"]
+    warnings = [f"the cost had not settled by state {last:,}: it last changed by {worst:.1e} of its size"]
     return replace(
-        latest, value=value, error=float(error), is_bound=False, doubts=(doubts if worst > _ACCEPTED else [])
+        latest, value=value, error=float(error), is_bound=False, warnings=(warnings if worst > _ACCEPTED else [])
     )
 
 

@@ -15,7 +15,9 @@ def resampled_matrices(
     likelihood: Likelihood, start: Floats, by_unit: sparse.csr_array, count: int, seed: int
 ) -> Floats:
     """One period's matrix for each draw of as many units as there are, with replacement."""
-    rng, units, size = np.random.default_rng(seed), by_unit.shape[0], likelihood.size
+    rng = np.random.default_rng(seed)
+    units = by_unit.shape[0]
+    size = likelihood.size
     matrices = np.empty((count, size, size))
     for first in range(0, count, likelihood.batch):
         batch = range(first, min(first + likelihood.batch, count))
@@ -38,10 +40,8 @@ def entry_intervals(
     centre = (periods * matrix + z**2 / 2) / (periods + z**2)
     half = z * np.sqrt(periods * (matrix * (1 - matrix)).clip(0) + z**2 / 4) / (periods + z**2)
     low, high = np.quantile(resampled, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0, method="weibull")
-    low, high = (
-        np.triu(np.minimum(low, centre - half)).clip(0, 1),
-        np.triu(np.maximum(high, centre + half)).clip(0, 1),
-    )
+    low = np.triu(np.minimum(low, centre - half)).clip(0, 1)
+    high = np.triu(np.maximum(high, centre + half)).clip(0, 1)
     low[-1, -1] = high[-1, -1] = 1
     return np.minimum(low, matrix), np.maximum(high, matrix)
 
@@ -52,7 +52,9 @@ def observed_and_predicted(pairs: Transitions, matrix: Floats) -> pd.DataFrame:
     ahead = [np.arange(float(len(matrix)))]
     for _ in range(int(ages.max()) + 1):
         ahead.append(matrix @ ahead[-1])
-    table, below, share = np.array(ahead), ages.astype(int), ages % 1
+    table = np.array(ahead)
+    below = ages.astype(int)
+    share = ages % 1
     predicted = (1 - share) * table[below, pairs.origin] + share * table[below + 1, pairs.origin]
     rows = pd.DataFrame({"periods": np.rint(ages).astype(int), "observed": pairs.after, "predicted": predicted})
     groups = rows[pairs.age <= 1000].groupby("periods")

@@ -68,7 +68,7 @@ class Fit(Reportable, kind="fit"):
     dropped: dict[str, int]
     pairs: int
     pairs_dropped: dict[str, int]
-    no_data: tuple[Any, ...]
+    no_data: tuple[Label, ...]
     check: pd.DataFrame
     confidence: float
     seed: int
@@ -103,11 +103,13 @@ class Fit(Reportable, kind="fit"):
         """Each state's chance of staying or, for increments, the chance of each step."""
         if self.form == "increments":
             count = len(self.increments)
-            index, name = pd.RangeIndex(count, name="step"), "chance"
+            index = pd.RangeIndex(count, name="step")
+            name = "chance"
             mean, low, high = (table.iloc[0, :count] for table in (self.matrix, self.low, self.high))
             extra = {}
         else:
-            index, name = self.matrix.index.rename("state"), "chance of staying"
+            index = self.matrix.index.rename("state")
+            name = "chance of staying"
             mean, low, high = (np.diag(table) for table in (self.matrix, self.low, self.high))
             extra = {"pairs": [f"{count:,}" for count in self.counts.sum(axis=1)]}
         spans = [f"{figure(a, 1e-3)} to {figure(b, 1e-3)}" for a, b in zip(low, high, strict=True)]
@@ -186,13 +188,11 @@ def fit(
     form = form or ("increments" if increment else "triangular")
     one_of("form", form, ("increments",) if increment else ("triangular", "one_step", "increments"))
     one_of("repair_when", repair_when, ("after", "before"))
-    seed, confidence, resamples = (
-        seed_of(rng),
-        real("confidence", confidence, 0, 1),
-        whole("resamples", resamples, 0, 100_000),
-    )
+    seed = seed_of(rng)
+    confidence = real("confidence", confidence, 0, 1)
+    resamples = whole("resamples", resamples, 0, 100_000)
     columns = {option: given[option] for option in _COLUMN_OPTIONS if given[option] is not None}
-    with collecting() as doubts:
+    with collecting() as warnings:
         table = read_records(records, list(columns.values()), options)
         pairs, scale = transitions.read(
             table, columns, (states, edges, missing), period, day_first, repair_when == "before"
@@ -207,7 +207,7 @@ def fit(
         period=period if isinstance(period, str) and period.isalpha() else "period",
         command=f"sm.fit(records{call}, rng={seed})",
     )
-    return _estimate(pairs, scale, form, resamples, confidence, seed, about, doubts)
+    return _estimate(pairs, scale, form, resamples, confidence, seed, about, warnings)
 
 
 def _estimate(
@@ -218,10 +218,12 @@ def _estimate(
     confidence: float,
     seed: int,
     about: About,
-    doubts: list[str],
+    warnings: list[str],
 ) -> Fit:
-    size, (gaps, gap) = len(scale.labels), np.unique(pairs.gap, return_inverse=True)
-    likelihood, unit = Likelihood(form, gaps, size), np.unique(pairs.unit, return_inverse=True)[1]
+    size = len(scale.labels)
+    (gaps, gap) = np.unique(pairs.gap, return_inverse=True)
+    likelihood = Likelihood(form, gaps, size)
+    unit = np.unique(pairs.unit, return_inverse=True)[1]
     check_entries("resamples", resamples * size**2)
     cell = (gap * size + pairs.before) * size + pairs.after
     by_unit = sparse.csr_array((np.ones(len(cell)), (unit, cell)), shape=(unit.max() + 1, len(gaps) * size**2))
@@ -234,21 +236,21 @@ def _estimate(
     no_data = np.flatnonzero(seen[:-1].sum(axis=1) == 0) if form != "increments" else np.zeros(0, dtype=int)
     low, high = entry_intervals(matrix, resampled, likelihood, counts, confidence)
 
-    doubts += (
+    warnings += (
         [f"the likelihood was still rising after {MAX_ROUNDS:,} rounds: the records say little of some moves"]
         if not settled
         else []
     )
     if no_data.size:
-        doubts.append(
+        warnings.append(
             f"no pair of readings starts in state {listing(scale.states.named(no_data))}. Those rows are not "
             "estimates: a unit stays there, or moves as pairs that pass through imply. Merge these states, or set "
             "their rows yourself"
         )
     if likelihood.is_continuous and -parameters.min() > 0.99 * likelihood.rate_limit:
-        doubts.append("some state is left too quickly for these gaps to measure; merge it with its neighbour")
+        warnings.append("some state is left too quickly for these gaps to measure; merge it with its neighbour")
     if resamples and (by_unit.shape[0] < _FEW_UNITS or resamples < 100):
-        doubts.append(f"intervals from {resamples} resamples of {by_unit.shape[0]} units may be too narrow")
+        warnings.append(f"intervals from {resamples} resamples of {by_unit.shape[0]} units may be too narrow")
     frames = [pd.DataFrame(table, scale.labels, scale.labels) for table in (matrix, low, high, seen.astype(int))]
     return Fit(
         matrix=frames[0],
@@ -269,7 +271,7 @@ def _estimate(
         check=observed_and_predicted(pairs, matrix),
         confidence=confidence,
         seed=seed,
-        warnings=announce(doubts),
+        warnings=announce(warnings),
         about=about,
         resampled=resampled,
     )

@@ -78,10 +78,12 @@ class Likelihood:
 
     def _mixture(self, parameters: Floats, gaps: Floats) -> tuple[Floats, Floats, float]:
         """The powers of R, their weights by gap, and the rate."""
-        rate, step = 1.0, parameters
+        rate = 1.0
+        step = parameters
         if self.is_continuous:
             rate = max(float(-parameters.min()), 1e-9)
-            step, mean = np.eye(self.size) + parameters / rate, rate * gaps[:, None]
+            step = np.eye(self.size) + parameters / rate
+            mean = rate * gaps[:, None]
             count = np.arange(int(mean.max() + 8 * mean.max() ** 0.5) + 8 + min(self.size, 100))
             weights = np.exp(xlogy(count, mean) - mean - gammaln(count + 1))
         else:
@@ -101,7 +103,9 @@ class Likelihood:
         powers, weights, rate = self._mixture(parameters, self.gaps)
         chances = np.tensordot(weights, powers, 1)
         by_power = np.tensordot(weights.T, _share(counts, chances), 1)
-        gradient, carried, back = np.zeros_like(parameters), np.zeros_like(parameters), powers.swapaxes(2, 3)
+        gradient = np.zeros_like(parameters)
+        carried = np.zeros_like(parameters)
+        back = powers.swapaxes(2, 3)
         for power in range(len(powers) - 1, 0, -1):
             carried = by_power[power] + carried @ back[1]
             gradient += back[power - 1] @ carried / rate
@@ -120,7 +124,8 @@ class Likelihood:
 
     def maximised(self, start: Floats, counts: Floats, tolerance: float) -> tuple[Floats, bool]:
         """The best parameters for counts by gap, data set, from and to; and whether the last round gained little."""
-        parameters, height = np.repeat(start[None], counts.shape[1], axis=0), np.full(counts.shape[1], -np.inf)
+        parameters = np.repeat(start[None], counts.shape[1], axis=0)
+        height = np.full(counts.shape[1], -np.inf)
         for _ in range(MAX_ROUNDS):
             (parameters, height), before = self._improved(parameters, counts), height
             if (height - before).max() < tolerance:

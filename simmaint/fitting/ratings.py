@@ -72,7 +72,8 @@ class Scale:
             by_cell = np.array([known.get(_key(cell), UNKNOWN) for cell in column.cells], dtype=int)
             skipped &= (by_cell == UNKNOWN) | self._coded(column)  # a state may be called "none"
         by_cell[skipped] = MISSING
-        positions, strays = by_cell[column.codes], np.flatnonzero(by_cell == UNKNOWN)
+        positions = by_cell[column.codes]
+        strays = np.flatnonzero(by_cell == UNKNOWN)
         count = int((positions == UNKNOWN).sum())
         if count > _STRAYS * len(positions):
             error = unknown(column.where(strays[0]), "state", column.cells[strays[0]], self.labels)

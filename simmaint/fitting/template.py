@@ -3,7 +3,6 @@
 import json
 import textwrap
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -12,7 +11,7 @@ from simmaint.results.reportable import About
 from simmaint.studyfile.schema import FORMAT
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

@@ -99,7 +99,10 @@ def from_histories(
 ) -> Transitions:
     """Pair each unit's consecutive readings."""
     order = np.lexsort((times, units.codes))
-    unit, time, state, repairs = units.codes[order], times[order], states[order], repairs[order]
+    unit = units.codes[order]
+    time = times[order]
+    state = states[order]
+    repairs = repairs[order]
     records = Ledger(np.ones(len(order), dtype=bool))
     records.drop("no unit or time", units.blank()[unit] | np.isnan(time))
     repairs = repairs & records.kept
@@ -117,12 +120,14 @@ def from_histories(
     # Repairs are counted by moment, so that one noted on a dropped record still breaks its pair.
     so_far = np.append(0, np.cumsum(np.bincount(moment, repairs)))[int(repair_is_before) :]
     left = np.flatnonzero(records.kept)
-    first, second = left[:-1][np.diff(unit[left]) == 0], left[1:][np.diff(unit[left]) == 0]
+    first = left[:-1][np.diff(unit[left]) == 0]
+    second = left[1:][np.diff(unit[left]) == 0]
     pairs = _sifted(state[first], state[second], so_far[moment[second]] > so_far[moment[first]])
     first, second = first[pairs.kept], second[pairs.kept]
     records.drop("in no usable pair", ~np.isin(np.arange(len(order)), np.append(first, second)))
     begins = np.maximum.accumulate(np.where(first != np.roll(second, 1), first, 0))
-    gaps, ages = _snapped(time[second] - time[first]), time[second] - time[begins]
+    gaps = _snapped(time[second] - time[first])
+    ages = time[second] - time[begins]
     return Transitions(unit[first], state[first], state[second], gaps, state[begins], ages, records, pairs)
 
 
@@ -182,13 +187,15 @@ def read(
             f"fit: got the columns {', '.join(names) or 'none'}; name unit, time and state; or unit alone, for a "
             "column per year; or before and after; or increment"
         )
-    column, count = ({option: records.column(option, name) for option, name in names.items()}, len(records.table))
+    column = {option: records.column(option, name) for option, name in names.items()}
+    count = len(records.table)
     if not count:
         raise ModelError(f"{records.name}: has no records")
     if layout == {"unit"}:
         column["unit"], column["time"], column["state"] = stacked(records, names["unit"])
     rated = [column[option] for option in ("state", "before", "after", "increment") if option in column]
-    scale, repairs = (Scale(records, rated, *scale_options), repaired(column.get("repair"), len(rated[0].codes)))
+    scale = Scale(records, rated, *scale_options)
+    repairs = repaired(column.get("repair"), len(rated[0].codes))
     if not is_paired:
         times = times_of(records, column["time"], period, day_first)
         return from_histories(

@@ -13,7 +13,7 @@ from simmaint.errors import ModelError, shown
 from simmaint.model.arrays import Floats, check_entries
 from simmaint.model.matrices import Table, as_numbers, square
 from simmaint.model.states import Label, States
-from simmaint.model.tails import Tail
+from simmaint.model.wear.tails import Tail
 
 Cost: TypeAlias = Table | Mapping[Label, float] | Callable[..., ArrayLike] | float  # as users give one
 

@@ -9,7 +9,7 @@ from simmaint.model.actions import Inspection
 from simmaint.model.arrays import Floats, Sparse
 from simmaint.model.repairs import Repairs
 from simmaint.model.states import States
-from simmaint.model.tails import Tail
+from simmaint.model.wear.tails import Tail
 
 INFINITE = "the expected cost is infinite"
 

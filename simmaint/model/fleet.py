@@ -10,8 +10,8 @@ from simmaint.errors import ModelError, located, not_negative, shown, whole
 from simmaint.model.arrays import Flags, Floats, Ints, Sparse, certain
 from simmaint.model.matrices import Table, as_numbers, square, stochastic
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.plan import Plan
-from simmaint.model.policy import Policy, first_plan
+from simmaint.model.policies.plan import Plan
+from simmaint.model.policies.policy import Policy, first_plan
 from simmaint.model.states import Label
 
 MAX_UNITS = 1_000_000
@@ -57,7 +57,8 @@ class Units:
         if self.model.states is None or self.model.inspection.max_wait > 1:
             fault = "has no last state" if self.model.states is None else "lets inspections wait"
             raise ModelError(f"fleet: the model {fault}; a fleet needs a last state and an inspection every period")
-        size, states = arrays.cycle.size, arrays.states
+        size = arrays.cycle.size
+        states = arrays.states
         readings = certain(np.arange(size), size)
         if self.confusion is not None:
             readings = stochastic("confusion", square("confusion", self.confusion, states), states)
@@ -67,7 +68,8 @@ class Units:
         object.__setattr__(self, "counts", self._counted())
 
     def _counted(self) -> Ints:
-        labels, inventory = self.model.states or (), self.inventory
+        labels = self.model.states or ()
+        inventory = self.inventory
         if not isinstance(inventory, Mapping | pd.Series):
             listed = list(inventory) if isinstance(inventory, Iterable) else []
             if len(listed) != len(labels):

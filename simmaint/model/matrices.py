@@ -18,7 +18,7 @@ WARNED_SLACK = 0.01
 Table: TypeAlias = ArrayLike | pd.DataFrame | pd.Series | Sparse  # numbers as users hold them
 
 
-def is_labelled(table: Any) -> bool:
+def is_labelled(table: object) -> bool:
     """Whether this is a DataFrame whose rows carry labels of the user's own."""
     return isinstance(table, pd.DataFrame) and not table.index.equals(pd.RangeIndex(len(table)))
 
@@ -28,7 +28,7 @@ def own_copy(value: Any) -> Any:
     return value if callable(value) else copy.deepcopy(value)
 
 
-def as_numbers(place: str, values: Any) -> Floats:
+def as_numbers(place: str, values: object) -> Floats:
     """An array of floats, or an error that points to the cell or row at fault."""
     try:
         return np.asarray(values, dtype=float)
@@ -44,7 +44,7 @@ def as_numbers(place: str, values: Any) -> Floats:
         raise ModelError(f"{place}: got {shown(values)} ({error}); it must hold only numbers") from None
 
 
-def square(place: str, table: Any, states: States | None) -> Any:
+def square(place: str, table: Any, states: States | None) -> Floats | Sparse:
     """A dense or sparse table with a row and a column for each state, in state order."""
     if is_labelled(table) and states is not None:
         if not isinstance(table.columns, pd.RangeIndex):
@@ -67,7 +67,9 @@ def stochastic(place: str, values: Any, states: States, columns: States | None =
     matrix.sum_duplicates()
     bad = np.flatnonzero(~(matrix.data >= 0) | np.isinf(matrix.data))
     if bad.size:
-        value, row, column = matrix.data[bad[0]], row_of_entries(matrix)[bad[0]], matrix.indices[bad[0]]
+        value = matrix.data[bad[0]]
+        row = row_of_entries(matrix)[bad[0]]
+        column = matrix.indices[bad[0]]
         raise ModelError(
             f"{place}: row {states.quoted(row)}, column {(columns or states).quoted(column)} is "
             f"{'missing' if np.isnan(value) else f'{value:g}'}; a probability must be a number from 0 to 1"

@@ -12,9 +12,9 @@ from simmaint.model.actions import Action, Inspection
 from simmaint.model.arrays import check_entries
 from simmaint.model.costs import Cost
 from simmaint.model.cycle import Cycle
-from simmaint.model.laws import Law
 from simmaint.model.matrices import Table, is_labelled, own_copy, square, stochastic
 from simmaint.model.states import Label, States
+from simmaint.model.wear.laws import Law
 from simmaint.model.windows import ModelArrays, Timing
 
 
@@ -64,7 +64,7 @@ class Model:
         if not isinstance(inspection, Inspection | None):
             raise ModelError(f"inspection: got {shown(inspection)}; give Inspection(cost, max_wait)")
         actions = None if actions is None else _checked_actions(actions)
-        with collecting() as doubts:
+        with collecting() as warnings:
             labels = states_of(deterioration, states)
             if not isinstance(deterioration, Law):
                 if actions is None:
@@ -72,7 +72,7 @@ class Model:
                 deterioration = stochastic("deterioration", square("deterioration", deterioration, labels), labels)
             costs = own_copy(operating_cost), repair_cost
             self._arrays = ModelArrays(labels, deterioration, *costs, actions, inspection or Inspection(), timing)
-        self._warnings = announce(doubts)
+        self._warnings = announce(warnings)
         # `replace` must not see later changes to the caller's table. The checked one serves where it lost nothing.
         is_whole = np.ndim(cast(ArrayLike, repair_cost)) == 2 and np.isfinite(self._cycle.operating).all()
         self._arrays.repair_cost = self._cycle.repairs.cost if is_whole else own_copy(repair_cost)

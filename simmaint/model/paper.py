@@ -8,8 +8,8 @@ import numpy as np
 from simmaint.errors import unknown
 from simmaint.model.arrays import Floats
 from simmaint.model.costs import by_amount
-from simmaint.model.laws import PowerLaw
 from simmaint.model.model import Model
+from simmaint.model.wear.laws import PowerLaw
 
 # The text says r0 = 10, but the printed values were computed with 2.
 _SHARED = {"N": 50, "alpha": 0.9, "epsilon": 0.99, "r0": 2}
@@ -64,7 +64,7 @@ class _Costs:
         return self.p["beta"] * i + (a > 0) * (self.p["kappa"] * np.sqrt(i * a) + self.p["delta0"])
 
 
-def bruns(row: str, **overrides: Any) -> Model:
+def bruns(row: str, **overrides: float | None) -> Model:
     """The model of one row of the paper's tables, with r0 = 2.
 
     Parameters

@@ -110,7 +110,8 @@ class PartialRepairs(Repairs):
         return choice
 
     def largest(self) -> Ints:
-        choice, barred = np.zeros(self.size, dtype=int), np.isinf(self.cost[:, 0])
+        choice = np.zeros(self.size, dtype=int)
+        barred = np.isinf(self.cost[:, 0])
         choice[barred] = np.isfinite(self.cost[barred]).argmax(axis=1)
         return choice
 

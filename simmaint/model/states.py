@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 
@@ -57,13 +57,13 @@ class States:
             raise unknown(place, "state", label, self.labels)
         return self._positions[_key(label)]
 
-    def label(self, position: Any) -> Label:
+    def label(self, position: SupportsInt) -> Label:
         return int(position) if self.labels is None else self.labels[int(position)]
 
-    def named(self, positions: Iterable[Any]) -> list[Label]:
+    def named(self, positions: Iterable[SupportsInt]) -> list[Label]:
         return [self.label(position) for position in positions]
 
-    def quoted(self, position: Any) -> str:
+    def quoted(self, position: SupportsInt) -> str:
         return shown(self.label(position))
 
     def order(self, labels: Sequence[Label], place: str) -> list[int]:

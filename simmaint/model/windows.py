@@ -11,10 +11,10 @@ from simmaint.model.actions import Action, Inspection
 from simmaint.model.arrays import Floats, Sparse, check_entries
 from simmaint.model.costs import Cost, cost_at, cost_by_state, repair_cost_at, repair_table
 from simmaint.model.cycle import Cycle
-from simmaint.model.laws import Law
 from simmaint.model.repairs import NamedRepairs, PartialRepairs, Repairs
 from simmaint.model.states import Label, States
-from simmaint.model.tails import Tail
+from simmaint.model.wear.laws import Law
+from simmaint.model.wear.tails import Tail
 
 Timing = Literal["inspect_last", "inspect_first"]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from simmaint.model.criteria import criterion_for
 from simmaint.reports import plots
@@ -15,7 +15,7 @@ from simmaint.results.digits import figure, percent
 if TYPE_CHECKING:
     from simmaint.studies.comparison import Comparison
 
-_CAPTIONS: dict[Callable[..., Any], str] = {
+_CAPTIONS: dict[Callable[..., object], str] = {
     plots.gaps: "All policies met the same wear, so gaps are sharper than costs.",
     plots.threshold_curve: "Rules that keep the unit up to some state, and then renew it.",
     plots.policy_map: "The step taken in each state that an inspection can find.",
@@ -27,19 +27,22 @@ _CAPTIONS: dict[Callable[..., Any], str] = {
 
 
 def comparison_story(result: Comparison) -> Story:
-    details, order, level = result.details.value, ranked(result), percent(result.confidence)
-    rows, conditions = len(order), details.conditions
+    details = result.details.value
+    order = ranked(result)
+    level = percent(result.confidence)
+    rows = len(order)
+    conditions = details.conditions
     figures = (
         f"Figures are {cost_words(result.about, result.discount)} for one unit that starts in state {result.start}. "
         f"The gap is the simulated cost above the optimum. Intervals are {level}"
-        f"{', for all policies together' * result.simultaneous}."
+        f"{', for all policies together' if result.simultaneous else ''}."
     )
     symbols = (
         "The conditions of Bruns (2000) are sufficient, not necessary. Here r(i) is the operating cost in state i, "
         "d(i, a) the cost of repairing it by a steps, and c(i, k) that of repairing it to state k."
     )
 
-    def shown(plot: Callable[..., Any], rows: int = 0) -> list[Picture]:
+    def shown(plot: Callable[..., object], rows: int = 0) -> list[Picture]:
         return [Picture.of(_CAPTIONS[plot], plot, result, rows=rows)]
 
     sections = [

@@ -24,17 +24,15 @@ class Picture:
     narrow: str
 
     @classmethod
-    def of(cls, caption: str, plot: Callable[..., Any], *arguments: Any, rows: int = 0) -> "Picture":
+    def of(cls, caption: str, plot: Callable[..., object], *arguments: object, rows: int = 0) -> "Picture":
         sources = {}
         with matplotlib.rc_context(), warnings.catch_warnings():
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(_DRAWING)
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser sets the text in its own fonts
             for name, width in _WIDTHS.items():
-                figure, file = (
-                    Figure((width, height(rows) + 0.4 * (name == "narrow")), layout="constrained"),
-                    io.BytesIO(),
-                )
+                figure = Figure((width, height(rows) + 0.4 * (name == "narrow")), layout="constrained")
+                file = io.BytesIO()
                 plot(*arguments, ax=figure.subplots())
                 figure.savefig(file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
                 sources[name] = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()

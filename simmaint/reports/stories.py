@@ -61,7 +61,8 @@ def verification_story(check: Verification) -> Story:
 
 
 def fit_story(fitted: Fit) -> Story:
-    period, size = fitted.about.period, len(fitted.matrix)
+    period = fitted.about.period
+    size = len(fitted.matrix)
     matrix = fitted.to_pandas().map(lambda chance: figure(chance, 1e-3) if chance else "")
     caption = (
         "Points that drift from the line mean that wear depends on more than the present state, or that repairs "
@@ -119,7 +120,8 @@ def sweep_story(result: Sweep) -> Story:
 
 
 def fleet_story(result: FleetResult) -> Story:
-    about, best = result.about, result.table.loc[result.best]
+    about = result.about
+    best = result.table.loc[result.best]
     cost, low, high = (
         about.money(figure(value, (best.high - best.low) / 2)) for value in (best["mean"], best.low, best.high)
     )

@@ -1,9 +1,7 @@
 """Results in a terminal. Users' names go in as plain text, never as markup."""
 
-from typing import Any
-
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -29,12 +27,12 @@ def show(result: Result, title: str = "") -> None:
     for columns in _fitting(rows, console.width if console.is_terminal else _UNLIMITED):
         table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
         for column in columns:
-            side: Any = "left" if column == 0 or rows[0][column] in PROSE else "right"
+            side: JustifyMethod = "left" if column == 0 or rows[0][column] in PROSE else "right"
             table.add_column(Text(rows[0][column]), justify=side, max_width=_WIDEST, overflow="fold")
         for row in rows[1:]:
             table.add_row(*(Text(row[column]) for column in columns))
         Console(highlight=False, width=_UNLIMITED).print("", table)
-    console.print(f"{len(frame):,} rows in all; --json prints every one.\n" * (len(frame) > _MOST_ROWS))
+    console.print(f"{len(frame):,} rows in all; --json prints every one.\n" if len(frame) > _MOST_ROWS else "")
 
 
 def _fitting(rows: list[list[str]], width: int) -> list[list[int]]:

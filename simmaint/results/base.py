@@ -60,12 +60,12 @@ class Result(ABC):
     def __repr__(self) -> str:
         table = self._display()
         text = "" if table.empty else table.to_string(max_rows=40, index=table.index.name is not None)
-        parts = [self.summary(), text, "\n".join(f"Warning: {doubt}" for doubt in self.warnings)]
+        parts = [self.summary(), text, "\n".join(f"Warning: {warning}" for warning in self.warnings)]
         return printable("\n\n".join(part for part in parts if part))
 
     def _repr_html_(self) -> str:
         table = self._display()
-        lines = [*self.summary().splitlines(), *(f"Warning: {doubt}" for doubt in self.warnings)]
+        lines = [*self.summary().splitlines(), *(f"Warning: {warning}" for warning in self.warnings)]
         text = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
         text += "" if table.empty else table.to_html(max_rows=40, index=table.index.name is not None)
         return f'<div class="tex2jax_ignore mathjax_ignore">{text}</div>'
@@ -103,6 +103,6 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     risky = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r"))
-    return "'" + cell if risky else cell
+    return f"'{cell}" if risky else cell

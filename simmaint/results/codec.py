@@ -31,7 +31,7 @@ class Deferred(Generic[T]):
         return {"value": self.value}
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> Any:
     """The value as lists, dicts, strings and finite numbers."""
     if isinstance(value, Deferred):
         return encode(value.value)
@@ -63,7 +63,8 @@ def _encode_table(table: pd.DataFrame) -> dict[str, Any]:
 
 def decode(data: Any, kind: Any) -> Any:
     """Rebuild a value of the annotated kind from what `encode` made of it."""
-    origin, parts = typing.get_origin(kind) or kind, typing.get_args(kind)
+    origin = typing.get_origin(kind) or kind
+    parts = typing.get_args(kind)
     origin = typing.get_origin(getattr(origin, "__value__", None)) or origin  # NDArray is an alias in new NumPy
     if origin in (typing.Union, types.UnionType):
         if data is None:
@@ -89,7 +90,7 @@ def decode(data: Any, kind: Any) -> Any:
 
 
 def _decode_table(data: dict[str, Any]) -> pd.DataFrame:
-    columns: dict[Any, Any] = {}
+    columns: dict[object, object] = {}
     for position, (name, kind) in enumerate(zip(data["columns"], data["kinds"], strict=True)):
         cells = [row[position] for row in data["data"]]
         columns[name] = cells if kind == "O" else np.array(cells, {"f": float, "i": int, "b": bool}[kind])

@@ -8,7 +8,7 @@ import simpy
 
 from simmaint.errors import ModelError, shown
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy, plans
+from simmaint.model.policies.policy import Policy, plans
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import Outgrown, far_cost, far_states
 from simmaint.simulation.life import Decision, Life, Rules
@@ -171,7 +171,8 @@ class _ToldLife(Life):
 
     def _inspect_beyond(self, far: int) -> Decision:
         """As the window's last state would be, at the true cost. If that is not the same, on a wider window."""
-        found, self.state = self.state, far
+        found = self.state
+        self.state = far
         decision = super()._inspect()
         self.state = found
         try:

@@ -16,8 +16,8 @@ import numpy as np
 from simmaint.errors import ModelError, located
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.plan import Plan
-from simmaint.model.policy import Policy, kind_of, plan_on, settling_state
+from simmaint.model.policies.plan import Plan
+from simmaint.model.policies.policy import Policy, kind_of, plan_on, settling_state
 from simmaint.simulation.chain import Chain, Wear
 from simmaint.simulation.streams import ONE
 
@@ -60,7 +60,7 @@ def far_cost(model: Model, policy: Policy, plan: Plan, branch: int, found: Float
 
 
 @dataclass(frozen=True)
-class Unit:
+class PolicyChain:
     """A chain, with the model and the policy that say what happens beyond its window."""
 
     name: str
@@ -70,7 +70,8 @@ class Unit:
 
     def far_excess(self, log: Floats) -> Floats:
         """What the repairs of logged moves really cost, above the window's mean."""
-        chain, nodes = self.chain, log[:, NEXT].astype(int)
+        chain = self.chain
+        nodes = log[:, NEXT].astype(int)
         found = far_states(self.model, chain.plan, chain.state[log[:, NODE].astype(int)], log[:, DRAW])
         excess = np.zeros(len(log))
         for node in np.unique(nodes).tolist():
@@ -89,7 +90,8 @@ class Unit:
 
         None where the policy does not bring the unit back to one state, so that the window cannot follow it.
         """
-        chain, tail = self.chain, self.chain.plan.cycle.tail
+        chain = self.chain
+        tail = self.chain.plan.cycle.tail
         if tail is None:
             return {}
         found = np.append(chain.plan.branches.found, chain.state[~chain.inspected])
@@ -106,7 +108,7 @@ class Unit:
         costs = self.far_costs[node]
         return costs is not None and (arrays_of(self.model).deterioration.forgets or np.ptp(costs) == 0)
 
-    def tail_doubts(self) -> list[str]:
+    def tail_warnings(self) -> list[str]:
         """A doubt if one period's cost has no finite variance."""
         tail = self.chain.plan.cycle.tail
         if tail is None or not tail.endless:
@@ -120,7 +122,7 @@ class Unit:
         return []
 
 
-def with_units(model: Model, policies: dict[str, Policy], start: int, work: Callable[[list[Unit]], T]) -> T:
+def with_chains(model: Model, policies: dict[str, Policy], start: int, work: Callable[[list[PolicyChain]], T]) -> T:
     """Do some work on the policies' chains, on a window that their paths do not outgrow."""
     for cycle in arrays_of(model).cycles(max(start, *(settling_state(model, policy) for policy in policies.values()))):
         plans = []
@@ -131,7 +133,7 @@ def with_units(model: Model, policies: dict[str, Policy], start: int, work: Call
         try:
             return work(
                 [
-                    Unit(name, model, policies[name], Chain(plan, wear, start))
+                    PolicyChain(name, model, policies[name], Chain(plan, wear, start))
                     for name, plan in zip(policies, plans, strict=True)
                 ]
             )

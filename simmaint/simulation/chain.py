@@ -17,9 +17,9 @@ from scipy import sparse
 from simmaint.model.arrays import Flags, Floats, Ints, Sparse, check_entries
 from simmaint.model.cycle import Cycle
 from simmaint.model.graph import closed_classes
-from simmaint.model.plan import Plan
+from simmaint.model.policies.plan import Plan
+from simmaint.simulation.inversion import InverseCdf
 from simmaint.simulation.kernels import build_guide
-from simmaint.simulation.lottery import Lottery
 from simmaint.simulation.steps import Steps
 
 _GUIDE_CELLS = 2**18
@@ -34,7 +34,8 @@ class Wear:
         used[start] = True
         for plan in plans:
             used[cycle.repairs.left_state[plan.branches.left]] = True
-        self.row_of, self.states = np.cumsum(used) - 1, np.flatnonzero(used)
+        self.row_of = np.cumsum(used) - 1
+        self.states = np.flatnonzero(used)
         matrix = cycle.wear if cycle.wear.has_sorted_indices else cycle.wear.sorted_indices()
         lengths = np.diff(matrix.indptr)[used]
         starts = np.cumsum(np.concatenate([[0], lengths, [1]]))
@@ -43,15 +44,16 @@ class Wear:
             entries = np.arange(starts[-2]) + np.repeat(matrix.indptr[self.states] - starts[:-2], lengths)
         self.chances = np.append(matrix.data[entries], 1.0)
         outcomes = np.concatenate([matrix.indices[entries], [0]], dtype=np.int32)
-        self.lottery = Lottery.of_rows(starts, self.chances, outcomes)
+        self.cdf = InverseCdf.of_rows(starts, self.chances, outcomes)
         self.far = cycle.size - 1 if cycle.tail is not None else -1
-        count, rows = len(outcomes), len(starts) - 1
+        count = len(outcomes)
+        rows = len(starts) - 1
         cells = min(_CELLS_PER_ENTRY * count, max(_GUIDE_CELLS, 2 * count if count < 2**22 else count // 2))
         self.bits = min(max(cells // rows, 1).bit_length() - 1, 12)
 
     @cached_property
     def guide(self) -> np.ndarray:
-        return build_guide(*self.lottery, self.bits, self.far)
+        return build_guide(*self.cdf, self.bits, self.far)
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,9 @@ class Chain:
 
     def __init__(self, plan: Plan, wear: Wear, start: int) -> None:
         self.plan, self.wear = plan, wear
-        cycle, branches, size = plan.cycle, plan.branches, plan.cycle.size
+        cycle = plan.cycle
+        branches = plan.branches
+        size = plan.cycle.size
         left_state, downtime = (cycle.repairs.left_state[branches.left], cycle.repairs.left_downtime[branches.left])
         # After the branches come a block of states for each period still to wait, and a countdown for each
         # state that a unit can be down in.
@@ -110,12 +114,12 @@ class Chain:
         arrival = np.append(branches.found, size + np.arange(unseen))
         starts = np.append(0, np.cumsum(np.bincount(arrival)))
         chances = np.append(branches.chance, np.ones(unseen))
-        self.branch_lottery = Lottery.of_rows(starts, chances, np.arange(len(arrival), dtype=np.int32))
+        self.branch_cdf = InverseCdf.of_rows(starts, chances, np.arange(len(arrival), dtype=np.int32))
         self.branches_at_random = len(starts) <= len(arrival)
         self.entry = start if cycle.inspect_first else int(arrival[-1])
         self.entry_nodes = np.arange(*starts[self.entry : self.entry + 2])
         by_place = self.row[self.node_of], self.offset[self.node_of]
-        rows = wear.lottery.starts, wear.lottery.outcomes, wear.chances
+        rows = wear.cdf.starts, wear.cdf.outcomes, wear.chances
         self.steps = Steps(*by_place, *rows, starts, chances, self.place)
 
     def lead(self, discount: float) -> float:
@@ -146,7 +150,8 @@ class Chain:
 
     def signature(self, long_run: bool) -> str:
         """Equal for two chains that do the same wherever it matters, and so have the same cost."""
-        structure, branches = self.structure, self.plan.branches
+        structure = self.structure
+        branches = self.plan.branches
         nodes = structure.nodes
         if long_run and len(structure.anchors) == 1:
             nodes = self.steps.after(structure.anchors[0])[1]
@@ -159,21 +164,22 @@ class Chain:
         """The arrays that the compiled loops read."""
         wear = self.wear
         links = (self.row << wear.bits).astype(np.uint64), self.offset
-        lottery = wear.lottery.limits, wear.lottery.outcomes
-        return (wear.guide, wear.bits, *lottery, wear.far, *links, self.branches_at_random, *self.branch_lottery[:2])
+        cdf = wear.cdf.limits, wear.cdf.outcomes
+        return (wear.guide, wear.bits, *cdf, wear.far, *links, self.branches_at_random, *self.branch_cdf[:2])
 
     @cached_property
     def staying(self) -> np.ndarray:
         """By node, how many of the lowest draws surely lead back to it."""
-        (starts, limits, outcomes), branches = self.wear.lottery, self.branch_lottery.starts
+        (starts, limits, outcomes), branches = self.wear.cdf, self.branch_cdf.starts
         first = starts[self.row]
-        arrival, node = self.offset + outcomes[first], np.arange(len(self.row))
+        arrival = self.offset + outcomes[first]
+        node = np.arange(len(self.row))
         stays = (branches[arrival] == node) & (branches[arrival + 1] == node + 1) & (outcomes[first] != self.wear.far)
         return np.where(stays, limits[first], 0).astype(np.uint64)
 
 
 @dataclass(frozen=True)
-class Tally:
+class Rewards:
     """Two measures by node. A period adds `before` of the node it starts in and `after` of the next.
 
     `opening` is added once for the first node. When periods open with their inspection, a run's last period
@@ -188,9 +194,10 @@ class Tally:
     are_costs: bool = False  # whether they are just the model's costs
 
     @classmethod
-    def of(cls, chain: Chain, running: Floats, repair: Floats, discount: float, are_costs: bool = False) -> "Tally":
+    def of(cls, chain: Chain, running: Floats, repair: Floats, discount: float, are_costs: bool = False) -> "Rewards":
         """One measure for each period in a node, and one for each arrival in it."""
-        zero, first = np.zeros(len(running)), chain.plan.cycle.inspect_first
+        zero = np.zeros(len(running))
+        first = chain.plan.cycle.inspect_first
         weight = chain.lead(discount)
         arriving = np.column_stack([zero, repair])
         return cls(
@@ -198,7 +205,7 @@ class Tally:
         )
 
     @classmethod
-    def of_costs(cls, chain: Chain, discount: float) -> "Tally":
+    def of_costs(cls, chain: Chain, discount: float) -> "Rewards":
         return cls.of(chain, chain.operating, chain.repair, discount, are_costs=True)
 
     def expected(self, chain: Chain) -> Floats:

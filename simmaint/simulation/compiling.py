@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
+
+Arrays = tuple[np.ndarray, ...]  # a plain tuple, which numba tells the type of much faster than a named one
 
 
 def compiled(function: Callable[..., Any], inline: str = "never") -> Any:

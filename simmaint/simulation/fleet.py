@@ -20,11 +20,14 @@ from simmaint.simulation.streams import Streams, outputs
 MEASURES = ("operating", "repair", "spending", "backlog", "availability", "crews_busy", "condition")
 
 
-class Depot:
+class FleetProcess:
     """One run. After `run`, `history` has the `MEASURES` of each period, and `census` the first periods' states."""
 
     def __init__(self, fleet: Fleet, requests: Requests, rule: Rule, streams: Streams, replication: int) -> None:
-        self.fleet, self.tables, self.rule, count = fleet, requests, rule, len(requests.start)
+        self.fleet = fleet
+        self.tables = requests
+        self.rule = rule
+        count = len(requests.start)
         self.env = simpy.Environment()
         self.crews = count if fleet.crews is None else fleet.crews
         self.free_crews = simpy.Container(self.env, init=self.crews)
@@ -34,16 +37,20 @@ class Depot:
         units = replication * count + np.arange(count)
         self.wear_keys, self.repair_keys, self.reading_keys = (outputs(word, units) for word in streams[:3])
 
-    def run(self, periods: int, counted: int = 0) -> "Depot":
+    def run(self, periods: int, counted: int = 0) -> "FleetProcess":
         self.history = np.zeros((periods, len(MEASURES)))
         self.census = np.zeros((min(counted, periods), len(self.tables.position)))
         self.env.run(self.env.process(self._calendar(periods)))
         return self
 
     def _calendar(self, periods: int) -> Process:
-        tables, count = self.tables, len(self.state)
+        tables = self.tables
+        count = len(self.state)
         for period in range(periods):
-            repair, spent, served, backlog = 0.0, 0.0, np.zeros(0, dtype=int), 0
+            repair = 0.0
+            spent = 0.0
+            served = np.zeros(0, dtype=int)
+            backlog = 0
             stuck = np.zeros(count, dtype=bool)
             if period or self.fleet.inspect_first:
                 present = self.back_at <= period
@@ -51,7 +58,8 @@ class Depot:
                 asking = np.flatnonzero(present & (tables.crew_time[request] > 0))
                 served = self._dispatch(period, asking, request[asking])
                 present[served] = False
-                stuck, backlog = present & tables.stopped[self.state], len(asking) - len(served)
+                stuck = present & tables.stopped[self.state]
+                backlog = len(asking) - len(served)
                 repair = tables.unserved_cost[self.state] @ present + tables.cost[request[served]].sum()
                 spent = tables.money[request[served]].sum()
                 yield from self._start_jobs(period, served, request[served])
@@ -59,7 +67,8 @@ class Depot:
             operating = tables.operating[self.state] @ running + (self.fleet.waiting_cost or 0) * np.count_nonzero(
                 stuck
             )
-            busy, condition = self.crews - self.free_crews.level, tables.position[self.state].sum() / count
+            busy = self.crews - self.free_crews.level
+            condition = tables.position[self.state].sum() / count
             self.history[period] = (
                 operating,
                 repair,
@@ -76,13 +85,17 @@ class Depot:
 
     def _dispatch(self, period: int, units: Ints, request: Ints) -> Ints:
         """Go down the rule's list and serve each request that can still be paid, while there are crews."""
-        fleet, money, free = self.fleet, self.tables.money[request], int(self.free_crews.level)
+        fleet = self.fleet
+        money = self.tables.money[request]
+        free = int(self.free_crews.level)
         self.purse = math.inf if fleet.budget is None else fleet.budget + (self.purse if fleet.carry_over else 0)
-        waited, served = self.waited[units], units
+        waited = self.waited[units]
+        served = units
         if len(units) > free or money.sum() > self.purse:
             order = np.lexsort((-waited, -self._scores(period, units, request)))
             chosen: list[int] = []
-            cheapest, slack = money.min(), 1e-12 * (fleet.budget or 0)
+            cheapest = money.min()
+            slack = 1e-12 * (fleet.budget or 0)
             for index, price in zip(order.tolist(), money[order].tolist(), strict=True):
                 if len(chosen) == free or self.purse + slack < cheapest:
                     break

@@ -14,7 +14,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy import int64, uint64
 
-from simmaint.simulation.compiling import compiled, inlined
+from simmaint.simulation.compiling import Arrays, compiled, inlined
 
 GOLDEN = uint64(0x9E3779B97F4A7C15)
 EXCURSION_STRIDE = 2**26 + 1  # a group's n-th excursion draws the numbers of its periods from n times this on
@@ -33,6 +33,7 @@ _AMOUNTS = ("weight", "pay_0", "pay_1", "sum_0", "sum_1", "time")
 _LANES = np.dtype(
     [(name, kind, LANES) for names, kind in ((_WORDS, "u8"), (_NUMBERS, "i8"), (_AMOUNTS, "f8")) for name in names]
 )
+Lanes = Any  # a record of that type
 
 
 def lane_space() -> np.ndarray:
@@ -53,25 +54,26 @@ def _prefer_wide_vectors(_: Any) -> Any:
 
 
 @inlined
-def _mixed(z: Any) -> Any:
+def _mixed(z: np.uint64) -> Any:
     z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
     return z ^ (z >> uint64(31))
 
 
 @compiled
-def _output(key: Any, index: Any) -> Any:
+def _output(key: np.uint64, index: int) -> Any:
     return _mixed(key + (uint64(index) + uint64(1)) * GOLDEN)
 
 
 @compiled
-def _draw(key: Any, period: Any) -> Any:
+def _draw(key: np.uint64, period: int) -> Any:
     return _output(key, period) >> uint64(11)
 
 
 @inlined
-def _invert(starts: Any, limits: Any, outcomes: Any, row: Any, draw: Any) -> Any:
-    low, high = starts[row], starts[int64(row) + 1] - 1
+def _invert(starts: np.ndarray, limits: np.ndarray, outcomes: np.ndarray, row: int, draw: np.uint64) -> Any:
+    low = starts[row]
+    high = starts[int64(row) + 1] - 1
     while low < high:
         middle = (low + high) >> 1
         if limits[middle] <= int64(draw):
@@ -82,7 +84,9 @@ def _invert(starts: Any, limits: Any, outcomes: Any, row: Any, draw: Any) -> Any
 
 
 @compiled
-def invert_each(starts: Any, limits: Any, outcomes: Any, rows: Any, keys: Any, period: int) -> Any:
+def invert_each(
+    starts: np.ndarray, limits: np.ndarray, outcomes: np.ndarray, rows: np.ndarray, keys: np.ndarray, period: int
+) -> Any:
     """One period's outcome for each (row, key)."""
     result = np.empty(len(rows), int64)
     for index in range(len(rows)):
@@ -91,7 +95,7 @@ def invert_each(starts: Any, limits: Any, outcomes: Any, rows: Any, keys: Any, p
 
 
 @compiled
-def draw_rows(starts: Any, chances: Any, rows: Any, keys: Any, counts: Any) -> Any:
+def draw_rows(starts: np.ndarray, chances: np.ndarray, rows: np.ndarray, keys: np.ndarray, counts: np.ndarray) -> Any:
     """Draw `counts` moves from each of the rows, and return each entry's frequency times its likelihood ratio.
 
     Half of the draws follow the row's chances, and half are spread evenly over its entries. They are stratified:
@@ -100,31 +104,39 @@ def draw_rows(starts: Any, chances: Any, rows: Any, keys: Any, counts: Any) -> A
     """
     weighted = np.zeros(len(chances))
     for index, row in enumerate(rows):
-        first, width, count, key = starts[row], starts[row + 1] - starts[row], counts[index], keys[index]
+        first = starts[row]
+        width = starts[row + 1] - starts[row]
+        count = counts[index]
+        key = keys[index]
         turn = _draw(key, 0) / 2.0**53
-        entry, arc = first, (chances[first] + 1 / width) / 2
-        edge, hits = (arc - turn) * count, 0
+        entry = first
+        arc = (chances[first] + 1 / width) / 2
+        edge = (arc - turn) * count
+        hits = 0
         for part in range(count):
             point = part + int64(_draw(key, part + 1)) / 2.0**53
             while point >= edge:
                 weighted[entry] += hits * chances[entry] / (arc * count)
                 entry = entry + 1 if entry + 1 < first + width else first
                 arc = (chances[entry] + 1 / width) / 2
-                edge, hits = edge + arc * count, 0
+                edge = edge + arc * count
+                hits = 0
             hits += 1
         weighted[entry] += hits * chances[entry] / (arc * count)
     return weighted
 
 
 @compiled
-def build_guide(starts: Any, limits: Any, outcomes: Any, bits: int, far: int) -> Any:
+def build_guide(starts: np.ndarray, limits: np.ndarray, outcomes: np.ndarray, bits: int, far: int) -> Any:
     """For each row and each value of a draw's top bits: the outcome, or -1 - the entry to search from.
 
     The far outcome always takes the slow road, where it is logged (Chen and Asau's guide table).
     """
-    guide, shift = np.empty((len(starts) - 1) << bits, np.int32), 53 - bits
+    guide = np.empty((len(starts) - 1) << bits, np.int32)
+    shift = 53 - bits
     for row in range(len(starts) - 1):
-        cells, bucket = guide[row << bits : (row + 1) << bits], 0
+        cells = guide[row << bits : (row + 1) << bits]
+        bucket = 0
         for entry in range(starts[row], starts[row + 1]):
             whole = limits[entry] >> shift  # the buckets before this one end within the entry
             if whole > bucket:
@@ -137,7 +149,7 @@ def build_guide(starts: Any, limits: Any, outcomes: Any, bits: int, far: int) ->
 
 
 @inlined
-def _searched(limits: Any, outcomes: Any, guess: Any, draw: Any) -> Any:
+def _searched(limits: np.ndarray, outcomes: np.ndarray, guess: int, draw: np.uint64) -> Any:
     """The outcome behind a negative entry of the guide."""
     entry = uint64(-1 - guess)
     while limits[entry] <= int64(draw):
@@ -146,7 +158,7 @@ def _searched(limits: Any, outcomes: Any, guess: Any, draw: Any) -> Any:
 
 
 @inlined
-def _repaired(starts: Any, limits: Any, arrival: Any, counter: Any) -> Any:
+def _repaired(starts: np.ndarray, limits: np.ndarray, arrival: int, counter: np.uint64) -> Any:
     """The node that an arrival leads to. The counter's draw is made only if there is a choice."""
     node = uint64(starts[uint64(arrival)])
     if limits[node] < 2**53:
@@ -157,7 +169,7 @@ def _repaired(starts: Any, limits: Any, arrival: Any, counter: Any) -> Any:
 
 
 @inlined
-def _negative(values: Any, count: int) -> Any:
+def _negative(values: np.ndarray, count: int) -> Any:
     marks = uint64(0)
     for lane in range(count):
         marks |= (uint64(values[lane]) >> uint64(63)) << uint64(lane)
@@ -165,33 +177,49 @@ def _negative(values: Any, count: int) -> Any:
 
 
 @inlined
-def _log(log: Any, row: int, owner: Any, period: Any, weight: float, node: Any, new: Any, draw: Any) -> None:
+def _log(
+    log: np.ndarray, row: int, owner: int, period: int, weight: float, node: int, new: int, draw: np.uint64
+) -> None:
     log[row, 0], log[row, 1], log[row, 2] = owner, period, weight
     log[row, 3], log[row, 4], log[row, 5] = node, new, draw
 
 
 @compiled
-def advance(space: Any, tables: Any, tally: Any, runs: Any, periods: int, discount: float, path: Any, log: Any) -> int:
+def advance(
+    space: np.ndarray,
+    tables: Any,
+    rewards: Any,
+    runs: Arrays,
+    periods: int,
+    discount: float,
+    path: np.ndarray,
+    log: np.ndarray,
+) -> int:
     """Advance each run in place, and return how many far moves were logged."""
     _prefer_wide_vectors()
     guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits = tables
     wear_keys, repair_keys, nodes, weights, totals = runs
-    before, after, closing = tally
-    shift, logged, shifted = uint64(53 - bits), 0, offsets.any()
+    before, after, closing = rewards
+    shift = uint64(53 - bits)
+    logged = 0
+    shifted = offsets.any()
     crossed = before[1].any() or after[0].any()  # plain costs have no such terms
     lanes = space[0]
     for first in range(0, len(nodes), LANES):
-        count, weight = min(len(nodes) - first, LANES), weights[first]
+        count = min(len(nodes) - first, LANES)
+        weight = weights[first]
         for lane in range(count):
             lanes.counter[lane], lanes.node[lane] = wear_keys[first + lane], nodes[first + lane]
             lanes.sum_0[lane], lanes.sum_1[lane] = totals[first + lane, 0], totals[first + lane, 1]
         for period in range(periods):
-            late, tick = weight if closing or period < periods - 1 else 0.0, uint64(period + 1) * GOLDEN
+            late = weight if closing or period < periods - 1 else 0.0
+            tick = uint64(period + 1) * GOLDEN
             for lane in range(count):
                 lanes.draw[lane] = _mixed(lanes.counter[lane] + tick) >> uint64(11)
             for lane in range(count):
                 lanes.new[lane] = guide[cells[uint64(lanes.node[lane])] + (lanes.draw[lane] >> shift)]
-            doubtful, first_far = _negative(lanes.new, count), logged
+            doubtful = _negative(lanes.new, count)
+            first_far = logged
             while doubtful:
                 one = trailing_zeros(doubtful)
                 doubtful &= doubtful - uint64(1)
@@ -220,13 +248,14 @@ def advance(space: Any, tables: Any, tally: Any, runs: Any, periods: int, discou
                 lanes.node[lane] = lanes.new[lane]
             weight = weight * discount if weight > 1e-290 else 0.0  # subnormal numbers are slow
         for lane in range(count):
-            nodes[first + lane], weights[first + lane] = lanes.node[lane], weight
+            nodes[first + lane] = lanes.node[lane]
+            weights[first + lane] = weight
             totals[first + lane, 0], totals[first + lane, 1] = lanes.sum_0[lane], lanes.sum_1[lane]
     return logged
 
 
 @compiled
-def times_to(tables: Any, goal: Any, starts: Any, keys: Any, budget: int) -> Any:
+def times_to(tables: Any, goal: np.ndarray, starts: np.ndarray, keys: np.ndarray, budget: int) -> Any:
     """The periods that a run from each start takes to reach a goal node. They end when the budget is spent."""
     guide, bits, limits, outcomes, _, cells, offsets, random, branch_starts, branch_limits = tables
     times = np.zeros(len(starts), int64)
@@ -236,14 +265,15 @@ def times_to(tables: Any, goal: Any, starts: Any, keys: Any, budget: int) -> Any
             draw = _draw(wear_key, times[run])
             outcome = int64(guide[cells[node] + (draw >> uint64(53 - bits))])
             node = offsets[node] + (outcome if outcome >= 0 else _searched(limits, outcomes, outcome, draw))
-            times[run], budget = times[run] + 1, budget - 1
+            times[run] = times[run] + 1
+            budget = budget - 1
             if random:
                 node = _repaired(branch_starts, branch_limits, node, repair_key + uint64(times[run]) * GOLDEN)
     return times
 
 
 @inlined
-def _change_groups(lanes: Any, groups: Any, stop: int, waiting: int, winding_up: bool) -> int:
+def _change_groups(lanes: Lanes, groups: Arrays, stop: int, waiting: int, winding_up: bool) -> int:
     """Hand in the groups that are through, and take up the next. Returns the first group that still waits."""
     wear_keys, _, done, sums = groups
     for lane in range(LANES):
@@ -262,16 +292,20 @@ def _change_groups(lanes: Any, groups: Any, stop: int, waiting: int, winding_up:
             continue
         group = waiting
         lanes.first_counter[lane] = wear_keys[group] + uint64(done[group]) * _NEXT_EXCURSION + GOLDEN
-        lanes.counter[lane], lanes.weight[lane] = lanes.first_counter[lane], 1.0
+        lanes.counter[lane] = lanes.first_counter[lane]
+        lanes.weight[lane] = 1.0
         lanes.sum_0[lane], lanes.sum_1[lane], lanes.time[lane] = sums[group, 0], sums[group, 1], sums[group, 2]
-        lanes.owner[lane], lanes.to_go[lane], done[group] = group, stop - done[group], stop
+        lanes.owner[lane] = group
+        lanes.to_go[lane] = stop - done[group]
+        done[group] = stop
     return waiting
 
 
 @inlined
-def _clear_run(lanes: Any, longest: Any) -> tuple[Any, Any]:
+def _clear_run(lanes: Lanes, longest: Any) -> tuple[int, int]:
     """The lanes at work, and the periods before any of them can be through or its excursion too long."""
-    working, periods = 0, _IDLE
+    working = 0
+    periods = _IDLE
     for lane in range(LANES):
         left = longest - int64((lanes.counter[lane] - lanes.first_counter[lane]) * _INVERSE)
         working += lanes.owner[lane] >= 0
@@ -280,7 +314,7 @@ def _clear_run(lanes: Any, longest: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _close_period(lanes: Any, discount: float, origin: int, origin_link: Any) -> None:
+def _close_period(lanes: Lanes, discount: float, origin: int, origin_link: np.uint64) -> None:
     """Pay for the period, and start a new excursion in each lane that came home."""
     for lane in range(LANES):
         weight, link = lanes.weight[lane], lanes.link[lane]
@@ -292,13 +326,18 @@ def _close_period(lanes: Any, discount: float, origin: int, origin_link: Any) ->
         lanes.to_go[lane] -= ends
         first_counter = lanes.first_counter[lane] + (_NEXT_EXCURSION if ends else uint64(0))
         counter = lanes.counter[lane] + GOLDEN
-        lanes.first_counter[lane], lanes.counter[lane] = first_counter, first_counter if ends else counter
+        lanes.first_counter[lane] = first_counter
+        lanes.counter[lane] = first_counter if ends else counter
         if ends & (link & origin_link & _HOME == 0):  # unless it stands in the origin's place already
-            lanes.node[lane], lanes.link[lane], lanes.staying[lane] = origin, origin_link, 0
+            lanes.node[lane] = origin
+            lanes.link[lane] = origin_link
+            lanes.staying[lane] = 0
 
 
 @compiled
-def excursions(space: Any, tables: Any, route: Any, groups: Any, budget: int, log: Any) -> tuple[int, int]:
+def excursions(
+    space: np.ndarray, tables: Any, route: Any, groups: Arrays, budget: int, log: np.ndarray
+) -> tuple[int, int]:
     """Take each group through excursions from the origin to a home node, adding to its sums in place.
 
     Returns the periods taken (-1 if an excursion was too long) and the number of far moves logged. After `budget`
@@ -309,10 +348,13 @@ def excursions(space: Any, tables: Any, route: Any, groups: Any, budget: int, lo
     guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits = tables
     origin, home, pay, discount, staying, mostly_stays, stop, longest = route
     wear_keys, repair_keys, _, _ = groups
-    shift, links = uint64(53 - bits), (cells << uint64(1)) | home.astype(uint64)
+    shift = uint64(53 - bits)
+    links = (cells << uint64(1)) | home.astype(uint64)
     one_by_one = mostly_stays or random or offsets.any()
     lanes = space[0]
-    lanes.owner[:], lanes.node[:], lanes.link[:] = -1, origin, links[origin]
+    lanes.owner[:] = -1
+    lanes.node[:] = origin
+    lanes.link[:] = links[origin]
     waiting, spent, logged = 0, 0, 0
     while True:
         waiting = _change_groups(lanes, groups, stop, waiting, spent >= budget or logged > len(log) // 2)
@@ -350,10 +392,13 @@ def excursions(space: Any, tables: Any, route: Any, groups: Any, budget: int, lo
                 lanes.new[one] = new
                 if one_by_one:
                     node = uint64(new)
-                    lanes.node[one], lanes.link[one], lanes.staying[one] = node, links[node], staying[node]
+                    lanes.node[one] = node
+                    lanes.link[one] = links[node]
+                    lanes.staying[one] = staying[node]
                     lanes.pay_0[one], lanes.pay_1[one] = pay[0, node], pay[1, node]
             for lane in range(0 if one_by_one else LANES):
                 node = uint64(lanes.new[lane])
-                lanes.node[lane], lanes.link[lane] = node, links[node]
+                lanes.node[lane] = node
+                lanes.link[lane] = links[node]
                 lanes.pay_0[lane], lanes.pay_1[lane] = pay[0, node], pay[1, node]
             _close_period(lanes, discount, origin, links[origin])

@@ -8,16 +8,16 @@ from bisect import bisect_right
 from collections.abc import Generator, Iterable, Iterator
 from functools import cache
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import simpy
 from simpy.resources.resource import Request
 
-from simmaint.model.plan import Plan
+from simmaint.model.policies.plan import Plan
 from simmaint.simulation.streams import ONE, draws
 
-Process = Generator[simpy.Event, Any, None]
+Process = Generator[simpy.Event, object, None]
 
 
 class Decision(NamedTuple):
@@ -56,7 +56,8 @@ class Rules:
         return _limits(self.plan.branches.chance[branches].tolist()), [self.decision(branch) for branch in branches]
 
     def decision(self, branch: int) -> Decision:
-        branches, repairs = self.plan.branches, self.plan.cycle.repairs
+        branches = self.plan.branches
+        repairs = self.plan.cycle.repairs
         found, choice, left = (int(column[branch]) for column in (branches.found, branches.choice, branches.left))
         is_repair = bool(choice != repairs.keep[found])
         result = int(repairs.left_state[left]), int(repairs.left_downtime[left])

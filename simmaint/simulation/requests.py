@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from simmaint.errors import ModelError, shown
 from simmaint.model.arrays import Flags, Floats, Ints, Sparse, certain, row_of_entries
 from simmaint.model.fleet import Fleet, Units
 from simmaint.model.model import arrays_of
-from simmaint.model.plan import Plan
-from simmaint.simulation.lottery import Lottery
+from simmaint.model.policies.plan import Plan
+from simmaint.simulation.inversion import InverseCdf
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Queue:
     saving: Floats
 
 
-Rule = Callable[[Queue], Any]
+Rule = Callable[[Queue], ArrayLike]
 
 
 def first_come(queue: Queue) -> Ints:
@@ -52,9 +53,9 @@ class Requests:
     """States are numbered through all groups. A request is a (true state, reading, choice)."""
 
     start: Ints  # by unit
-    wear: Lottery
-    asking: Lottery  # state to request
-    result: Lottery  # request to state left
+    wear: InverseCdf
+    asking: InverseCdf  # state to request
+    result: InverseCdf  # request to state left
     # by state
     group: Ints
     position: Ints
@@ -77,8 +78,10 @@ class Requests:
         joined: dict[str, Any] = {}
         for name in parts[0]:
             pieces = [part[name] for part in parts]
-            is_lottery = sparse.issparse(pieces[0])
-            joined[name] = Lottery.of(sparse.block_diag(pieces, format="csr")) if is_lottery else np.concatenate(pieces)
+            is_matrix = sparse.issparse(pieces[0])
+            joined[name] = (
+                InverseCdf.of(sparse.block_diag(pieces, format="csr")) if is_matrix else np.concatenate(pieces)
+            )
         counts = np.concatenate([group.counts for group in fleet.groups])
         return cls(np.repeat(np.arange(len(counts)), counts), **joined)
 
@@ -86,9 +89,14 @@ class Requests:
 def _tables(fleet: Fleet, index: int) -> dict[str, Any]:
     group = fleet.groups[index]
     plan = group.plan()
-    cycle, savings = plan.cycle, np.asarray(group.savings, dtype=float)
-    repairs, size, asking = cycle.repairs, cycle.size, _asking(group, plan)
-    state, reading, choice = row_of_entries(asking), plan.found[asking.indices], plan.choice[asking.indices]
+    cycle = plan.cycle
+    savings = np.asarray(group.savings, dtype=float)
+    repairs = cycle.repairs
+    size = cycle.size
+    asking = _asking(group, plan)
+    state = row_of_entries(asking)
+    reading = plan.found[asking.indices]
+    choice = plan.choice[asking.indices]
     choice = np.where(np.isinf(repairs.cost[state, choice]), repairs.keep[state], choice)
     money, crew_time = group.demands(state, choice)
     _check_payable(fleet, group, state, money)

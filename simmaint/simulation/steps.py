@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simmaint.model.arrays import Flags, Floats, Ints
-from simmaint.simulation.compiling import compiled
+from simmaint.simulation.compiling import Arrays, compiled
 
 _SWEEPS = 4
 
@@ -57,9 +57,10 @@ class Steps(NamedTuple):
 
 
 @compiled
-def _expected(steps: Any, by_node: Any) -> Any:
+def _expected(steps: Arrays, by_node: np.ndarray) -> Any:
     row, offset, wear_starts, outcomes, wear_chances, branch_starts, branch_chances, _ = steps
-    means, by_arrival = np.empty((len(row), by_node.shape[1])), np.empty(len(branch_starts) - 1)
+    means = np.empty((len(row), by_node.shape[1]))
+    by_arrival = np.empty(len(branch_starts) - 1)
     for column in range(by_node.shape[1]):
         for arrival in range(len(by_arrival)):
             by_arrival[arrival] = 0
@@ -74,10 +75,13 @@ def _expected(steps: Any, by_node: Any) -> Any:
 
 
 @compiled
-def _moves(steps: Any, wanted: Any) -> Any:
+def _moves(steps: Arrays, wanted: np.ndarray) -> Any:
     row, offset, wear_starts, outcomes, wear_chances, branch_starts, branch_chances, place = steps
-    count, filled = len(row), 0
-    chances, places, starts = np.empty(4 * count), np.empty(4 * count, np.int64), np.zeros(count + 1, np.int64)
+    count = len(row)
+    filled = 0
+    chances = np.empty(4 * count)
+    places = np.empty(4 * count, np.int64)
+    starts = np.zeros(count + 1, np.int64)
     slot = np.full(count, -1)  # where each place stands in the latest row that has it
     for at in range(count):
         if len(places) < filled + count:
@@ -86,7 +90,9 @@ def _moves(steps: Any, wanted: Any) -> Any:
             arrival = offset[at] + outcomes[entry]
             for node in range(branch_starts[arrival], branch_starts[arrival + 1]):
                 if slot[place[node]] < starts[at]:
-                    slot[place[node]], chances[filled], places[filled] = filled, 0.0, place[node]
+                    slot[place[node]] = filled
+                    chances[filled] = 0.0
+                    places[filled] = place[node]
                     filled += 1
                 chances[slot[place[node]]] += wear_chances[entry] * branch_chances[node]
         starts[at + 1] = filled
@@ -94,7 +100,7 @@ def _moves(steps: Any, wanted: Any) -> Any:
 
 
 @compiled
-def _after(steps: Any, first: int) -> Any:
+def _after(steps: Arrays, first: int) -> Any:
     row, offset, wear_starts, outcomes, _, branch_starts, _, place = steps
     places, nodes = np.zeros(len(row), np.bool_), np.zeros(len(place), np.bool_)
     places[first], waiting, unreached = True, [first], len(place) - 1  # nothing leads to the last node
@@ -103,7 +109,8 @@ def _after(steps: Any, first: int) -> Any:
         for entry in range(wear_starts[row[at]], wear_starts[row[at] + 1]):
             arrival = offset[at] + outcomes[entry]
             for node in range(branch_starts[arrival], branch_starts[arrival + (not nodes[branch_starts[arrival]])]):
-                nodes[node], unreached = True, unreached - 1
+                nodes[node] = True
+                unreached = unreached - 1
                 if not places[place[node]]:
                     places[place[node]] = True
                     waiting.append(place[node])
@@ -111,7 +118,7 @@ def _after(steps: Any, first: int) -> Any:
 
 
 @compiled
-def _sink(steps: Any, places: Any, hint: int) -> int:
+def _sink(steps: Arrays, places: np.ndarray, hint: int) -> int:
     """Wear leads to later places and their rows end in repairs, so sweeps from the end are soon through."""
     row, offset, wear_starts, outcomes, _, branch_starts, _, place = steps
     sink = place[branch_starts[offset[hint] + outcomes[wear_starts[row[hint] + 1] - 1]]]

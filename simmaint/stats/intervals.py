@@ -40,7 +40,8 @@ def limits(samples: Floats, confidence: float) -> tuple[Floats, ...]:
     Student's interval misses mostly on the side of a long tail. That side is moved out by Willink's (2005)
     transformation, and the other is left where it is.
     """
-    count, mean = samples.shape[-1], samples.mean(axis=-1)
+    count = samples.shape[-1]
+    mean = samples.mean(axis=-1)
     if count < 2:
         return mean, mean - np.inf, mean + np.inf, mean + np.inf, 0 * mean
     centred = samples - mean[..., None]
@@ -64,7 +65,7 @@ def interval(samples: Floats, confidence: float) -> Interval:
     return Interval(*map(float, limits(samples, confidence)))
 
 
-def shape_doubts(found: Interval, count: int) -> list[str]:
+def shape_warnings(found: Interval, count: int) -> list[str]:
     """Reasons to distrust an interval that more samples would remove."""
     if count < FEW_SAMPLES and found.std_error:
         return [f"an interval from {count} independent samples is unreliable; use at least 30 replications"]

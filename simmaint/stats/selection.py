@@ -38,7 +38,8 @@ class Race:
             margin = np.hypot(unseen[one], unseen[other]) + bias[one] + bias[other]
             return np.array([mean, low - margin, high + margin])
 
-        best, everyone = int(samples.mean(axis=1).argmin()), slice(None)
+        best = int(samples.mean(axis=1).argmin())
+        everyone = slice(None)
         ahead = above(everyone, best)
         ahead[:, best] = 0
         stays = ahead[1] <= 0
@@ -48,11 +49,9 @@ class Race:
             for one in np.flatnonzero(stays).tolist():
                 shortfall[one] = above(one, everyone)[2][stays & (np.arange(len(stays)) != one)].max(initial=0)
         self.leader = int(self.alive[best])
-        self._ahead[:, self.alive], self._rival[self.alive], self._shortfall[self.alive] = (
-            ahead,
-            self.leader,
-            shortfall,
-        )
+        self._ahead[:, self.alive] = ahead
+        self._rival[self.alive] = self.leader
+        self._shortfall[self.alive] = shortfall
         self._dropped.append(self.alive[~stays])
         self.alive = self.alive[stays]
 

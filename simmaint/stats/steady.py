@@ -23,7 +23,8 @@ def settling_point(runs: Floats) -> int:
     MSER alone takes a slowly fading oscillation for noise. So the cut also lies past the last time at which the
     runs' mean stands four standard errors from its late level: until then the runs still move in step.
     """
-    mean, variance = runs.mean(axis=0), runs.var(axis=0, ddof=1) / len(runs)
+    mean = runs.mean(axis=0)
+    variance = runs.var(axis=0, ddof=1) / len(runs)
     late = slice(len(mean) // 2, None)
     noise = np.sqrt(np.maximum(variance, variance[late].mean())) + 1e-12 * np.abs(mean).max()
     in_step = np.flatnonzero(np.abs(mean - mean[late].mean()) > 4 * noise)
@@ -37,7 +38,8 @@ def stretch_ends(horizon: int) -> Ints:
 
 def start_up_bias(totals: Floats, lengths: Floats) -> float:
     """The bias that the runs' early stretches show against their last, or 0 if none stands out from chance."""
-    late, biases = totals[:, -1] / lengths[-1], [0.0]
+    late = totals[:, -1] / lengths[-1]
+    biases = [0.0]
     for end in range(1, len(lengths)):
         early = totals[:, :end].sum(axis=1) / lengths[:end].sum()
         difference = interval(early - late, 1 - _CHANCE)

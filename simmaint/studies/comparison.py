@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 
@@ -17,7 +17,8 @@ from simmaint.exact.evaluation import Evaluation, evaluate_from
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, as_code, criterion_for
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy, named_policies
+from simmaint.model.policies.policy import Policy, named_policies
+from simmaint.model.states import Label
 from simmaint.results.base import Tabular
 from simmaint.results.codec import Deferred
 from simmaint.results.digits import figure, percent, span
@@ -47,7 +48,7 @@ class Comparison(Tabular, Reportable, kind="comparison"):
 
     table: pd.DataFrame
     discount: float
-    start: Any
+    start: Label
     current: str | None
     agrees: bool | None
     confidence: float
@@ -67,7 +68,7 @@ class Comparison(Tabular, Reportable, kind="comparison"):
         return "FLAG: an exact cost lies further from its estimate than chance allows."
 
     def summary(self) -> str:
-        together = "simultaneous " * self.simultaneous
+        together = "simultaneous " if self.simultaneous else ""
         return (
             f"Optimal policy: {self.table.loc[OPTIMAL, 'rule']}\n"
             f"{str(criterion_for(self.discount)).capitalize()} from state {self.start}, with {together}"
@@ -81,7 +82,7 @@ class Comparison(Tabular, Reportable, kind="comparison"):
             error, gap_error = (row.high - row.low) / 2, (row.gap_high - row.gap_low) / 2
             rows[name] = {
                 "exact": figure(row.exact, error),
-                "simulated": figure(row["mean"], error) + " FLAG" * row.flagged,
+                "simulated": figure(row["mean"], error) + (" FLAG" if row.flagged else ""),
                 "interval": span(row.low, row.high),
                 "gap": figure(row.gap, gap_error) if name != OPTIMAL else "",
                 "gap interval": span(row.gap_low, row.gap_high) if name != OPTIMAL else "",
@@ -129,13 +130,15 @@ def compare(
     >>> comparison.agrees, bool(comparison.table.loc["today", "gap_low"] > 0)
     (True, True)
     """
-    settings, given = Settings.of(keywords), named_policies(policies)
+    settings = Settings.of(keywords)
+    given = named_policies(policies)
     if current is not None and current not in given:
         raise unknown("current", "policy", current, list(given))
     current = current or next(iter(given), None)
-    with collecting() as doubts:
+    with collecting() as warnings:
         named = _with_optimum(model, given, criterion)
-        start, exact = arrays_of(model).start(settings.start), {}
+        start = arrays_of(model).start(settings.start)
+        exact = {}
         for name, policy in named.items():
             with located(f"policy {name!r}"):
                 exact[name] = evaluate_from(model, policy, criterion, start)
@@ -146,7 +149,7 @@ def compare(
 
     def run(experiment: Experiment) -> tuple[Experiment, list[str]]:
         return experiment, experiment.run_to_precision(
-            lambda: (d for pair in paired(experiment) for d in pair.doubts())
+            lambda: (d for pair in paired(experiment) for d in pair.warnings())
         )
 
     subject = subject_of(model, settings.start)
@@ -157,10 +160,10 @@ def compare(
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
     table.insert(len(table.columns) - 1, "exact_gap", (table["exact"] - table.loc[OPTIMAL, "exact"]).clip(lower=0))
     design = experiment.design
-    doubts += design.doubts + shortfall
+    warnings += design.warnings + shortfall
     for pair in pairs:
-        doubts += pair.policy.doubts() + pair.doubts()
-    doubts += [_flag_in_words(name, row) for name, row in table[table["flagged"]].iterrows()]
+        warnings += pair.policy.warnings() + pair.warnings()
+    warnings += [_flag_in_words(name, row) for name, row in table[table["flagged"]].iterrows()]
     call = settings.call("compare", "model", "policies", as_code(criterion), simultaneous=simultaneous or None)
     return Comparison(
         table=table,
@@ -173,7 +176,7 @@ def compare(
         method=method_in_words(design.method, design.horizon, design.warmup, design.reduction),
         periods=experiment.periods,
         seed=settings.seed,
-        warnings=subject.warnings + announce(doubts),
+        warnings=subject.warnings + announce(warnings),
         about=About(model=subject.words, command=call),
         details=Deferred(partial(details_of, model, named, criterion, settings)),
     )
@@ -187,11 +190,13 @@ def _with_optimum(model: Model, given: dict[str, Policy], criterion: Criterion) 
     return {OPTIMAL: solution.policy} | given | fixed
 
 
-def _row(pair: Pair, exact: Evaluation, start: int, risk: float, count: int) -> dict[str, Any]:
-    arm = pair.policy
-    found, gap, parts = arm.interval(1 - risk), pair.interval(1 - risk), arm.parts.mean(axis=1)
-    slack = exact.error_bound + NEGLIGIBLE * max(abs(found.mean), arm.findings.scale)
-    plausible = arm.interval(1 - FALSE_ALARM / count).widened(slack, slack)
+def _row(pair: Pair, exact: Evaluation, start: int, risk: float, count: int) -> dict[str, object]:
+    estimator = pair.policy
+    found = estimator.interval(1 - risk)
+    gap = pair.interval(1 - risk)
+    parts = estimator.parts.mean(axis=1)
+    slack = exact.error_bound + NEGLIGIBLE * max(abs(found.mean), estimator.findings.scale)
+    plausible = estimator.interval(1 - FALSE_ALARM / count).widened(slack, slack)
     return {
         "rule": exact.rule,
         "exact": exact.value[start],

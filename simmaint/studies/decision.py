@@ -13,7 +13,7 @@ from simmaint.exact.solver import solve
 from simmaint.fitting.fitting import Fit
 from simmaint.model.criteria import Criterion, criterion_for
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy, named_policies
+from simmaint.model.policies.policy import Policy, named_policies
 from simmaint.model.states import Label
 from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent
@@ -84,15 +84,18 @@ def decide(
     arrays = arrays_of(model)
     if not len(fitted.resampled):
         raise ModelError("fitted: has no resamples; fit again with resamples=200")
-    position, order = arrays.start(start), arrays.states.order(list(fitted.matrix.index), "fitted")
+    position = arrays.start(start)
+    order = arrays.states.order(list(fitted.matrix.index), "fitted")
     matrices = np.concatenate([fitted.matrix.to_numpy()[None], fitted.resampled])[:, order][:, :, order]
-    with collecting() as doubts:
+    with collecting() as warnings:
         models = [model.replace(deterioration=matrix) for matrix in matrices]
         solutions = [solve(one, criterion) for one in models]
     by_rule = {str(solution.policy): solution.policy for solution in solutions}
     common = pd.Series([str(solution.policy) for solution in solutions]).value_counts().index[:_MOST_RIVALS]
     named = {rule: by_rule[rule] for rule in [str(solutions[0].policy), *common]} | named_policies(policies)
-    least, risk, rows = (np.array([solution.value[position] for solution in solutions[1:]]), 1 - fitted.confidence, {})
+    least = np.array([solution.value[position] for solution in solutions[1:]])
+    risk = 1 - fitted.confidence
+    rows = {}
     for index, (name, policy) in enumerate(named.items()):
         cost, *others = (policy_answer(one, policy, criterion.discount, position).value[position] for one in models)
         regret = (others - least).clip(0)
@@ -100,5 +103,5 @@ def decide(
         rows[name] = share, cost, *np.quantile(others, [risk / 2, 1 - risk / 2]), regret.mean()
         progress.report(index + 1, len(named))
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["optimal_share", "cost", "low", "high", "regret"])
-    warnings = fitted.warnings + announce(doubts)
-    return Decision(table.rename_axis("policy"), criterion.discount, len(least), fitted.confidence, warnings)
+    announced = fitted.warnings + announce(warnings)
+    return Decision(table.rename_axis("policy"), criterion.discount, len(least), fitted.confidence, announced)

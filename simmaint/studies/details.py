@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,13 @@ from simmaint.exact.theory import Conditions, check_conditions
 from simmaint.exact.thresholds import threshold_costs
 from simmaint.model.criteria import Criterion
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy
-from simmaint.model.thresholds import Thresholds
-from simmaint.model.wording import runs_of
-from simmaint.simulation.beyond import Unit, with_units
-from simmaint.simulation.chain import Tally
-from simmaint.simulation.runner import Pool, Runner
+from simmaint.model.policies.policy import Policy
+from simmaint.model.policies.thresholds import Thresholds
+from simmaint.model.policies.wording import runs_of
+from simmaint.model.states import Label
+from simmaint.simulation.beyond import PolicyChain, with_chains
+from simmaint.simulation.chain import Rewards
+from simmaint.simulation.engines.runner import Pool, Runner
 from simmaint.simulation.streams import Streams
 
 _RUNS = 2000
@@ -33,7 +33,7 @@ _QUANTILES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 
 @dataclass(frozen=True)
 class Details:
-    labels: tuple[Any, ...]  # empty when they are 0, 1, 2, ...
+    labels: tuple[Label, ...]  # empty when they are 0, 1, 2, ...
     horizon: int
     curve: pd.DataFrame  # by threshold position: exact cost, and mean, low and high where simulated
     steps: pd.DataFrame  # policy, first and last position, step
@@ -44,15 +44,16 @@ class Details:
 
 
 def details_of(model: Model, policies: dict[str, Policy], criterion: Criterion, settings: Settings) -> Details:
-    with collecting() as doubts:
+    with collecting() as warnings:
         curve = pd.DataFrame(columns=["exact", "mean", "low", "high"], dtype=float)
         with suppress(ModelError):  # not every model has a curve to draw
-            curve = _curve(model, criterion, settings, doubts)
+            curve = _curve(model, criterion, settings, warnings)
         conditions = check_conditions(model, criterion)
 
-    def follow(units: list[Unit]) -> Details:
-        streams, discount = Streams.of(settings.seed), criterion.discount
-        runners = [Runner(unit, Tally.of_costs(unit.chain, discount), discount, streams, Pool()) for unit in units]
+    def follow(units: list[PolicyChain]) -> Details:
+        streams = Streams.of(settings.seed)
+        discount = criterion.discount
+        runners = [Runner(unit, Rewards.of_costs(unit.chain, discount), discount, streams, Pool()) for unit in units]
         horizon = _horizon(runners[0])
         steps = [(unit.name, *run) for unit in units for run in runs_of(unit.chain.plan.steps)]
         spread = {runner.unit.name: _spread(runner, horizon) for runner in runners}
@@ -64,13 +65,13 @@ def details_of(model: Model, policies: dict[str, Policy], criterion: Criterion, 
             spread=pd.DataFrame.from_dict(spread, orient="index").rename_axis("policy"),
             condition=pd.concat([_condition(runner, horizon) for runner in runners], ignore_index=True),
             conditions=conditions,
-            warnings=tuple(doubts),
+            warnings=tuple(warnings),
         )
 
-    return with_units(model, policies, arrays_of(model).start(settings.start), follow)
+    return with_chains(model, policies, arrays_of(model).start(settings.start), follow)
 
 
-def _curve(model: Model, criterion: Criterion, settings: Settings, doubts: list[str]) -> pd.DataFrame:
+def _curve(model: Model, criterion: Criterion, settings: Settings, warnings: list[str]) -> pd.DataFrame:
     if arrays_of(model).cycle.size > _SOLVED_SINGLY and Thresholds.of(arrays_of(model).cycle).renewal() is None:
         raise ModelError("each threshold would need a solve of its own")
     costs = threshold_costs(model, criterion, start=settings.start)
@@ -85,9 +86,11 @@ def _curve(model: Model, criterion: Criterion, settings: Settings, doubts: list[
 
     def run(experiment: Experiment) -> list[tuple[float, ...]]:
         experiment.run_to_precision()
-        found = [arm.interval(settings.confidence) for arm in experiment.estimators]
-        if any(arm.doubts() for arm in experiment.estimators):
-            doubts.append("the simulated band around the threshold curve is rough: its runs were short for this model")
+        found = [estimator.interval(settings.confidence) for estimator in experiment.estimators]
+        if any(estimator.warnings() for estimator in experiment.estimators):
+            warnings.append(
+                "the simulated band around the threshold curve is rough: its runs were short for this model"
+            )
         return [(one.mean, one.low, one.high) for one in found]
 
     rough = Settings(
@@ -116,7 +119,7 @@ def _horizon(runner: Runner) -> int:
 
 
 def _spread(runner: Runner, horizon: int) -> dict[str, float]:
-    totals = runner.advance(runner.start(np.arange(_RUNS)), horizon, runner.tally.closes).totals.sum(axis=1)
+    totals = runner.advance(runner.start(np.arange(_RUNS)), horizon, runner.rewards.closes).totals.sum(axis=1)
     return {"mean": totals.mean()} | {name: np.quantile(totals, level) for name, level in _QUANTILES.items()}
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 
@@ -18,15 +18,20 @@ from simmaint.estimation.unit.source import UnitSource
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
 from simmaint.model.model import Model
-from simmaint.model.policy import Policy
+from simmaint.model.policies.policy import Policy
+from simmaint.model.states import Label
 from simmaint.results.base import Result
 from simmaint.results.digits import estimated, figure, percent
-from simmaint.simulation.runner import Pool
+from simmaint.simulation.engines.runner import Pool
+from simmaint.simulation.engines.work import Watch
 from simmaint.simulation.streams import Streams
-from simmaint.simulation.work import Watch
 from simmaint.studies.events import Event, Narrator
 
-USES_EXACT = "exact control variate (no independent check of the exact cost)"
+_REDUCTIONS = {
+    "conditional": "conditional expectation",
+    "control": "control variates",
+    "exact": "an exact control variate (no independent check of the exact cost)",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,7 +58,7 @@ class Estimate(Result, kind="estimate"):
 
     rule: str
     discount: float
-    start: Any
+    start: Label
     mean: float
     low: float
     high: float
@@ -100,15 +105,15 @@ class Estimate(Result, kind="estimate"):
 
 
 def method_in_words(method: str, horizon: int | None, warmup: int, reduction: str | None) -> str:
+    if method == "stratified":
+        return "single periods from every state, with rare moves drawn more often"
     words = {"regenerative": "regenerative cycles", "batch_means": "batch means of one run"}
-    words["stratified"] = "single periods from every state, with rare moves drawn more often"
     text = words.get(method) or f"independent replications of {horizon:,} periods"
-    reductions = {"conditional": "conditional expectation", "control": "control variates", "exact": f"an {USES_EXACT}"}
-    return (
-        text
-        + f", after a warm-up of {warmup:,}" * bool(warmup)
-        + (f", with {reductions[reduction]}" if reduction and method != "stratified" else "")
-    )
+    if warmup:
+        text += f", after a warm-up of {warmup:,}"
+    if reduction:
+        text += f", with {_REDUCTIONS[reduction]}"
+    return text
 
 
 def simulate(
@@ -176,13 +181,14 @@ def simulate(
     experiment, shortfall = conduct(
         subject, {"": policy}, discount_of(criterion), settings, run, pool=Pool() if callback else None
     )
-    arm, design = experiment.estimators[0], experiment.design
+    estimator = experiment.estimators[0]
+    design = experiment.design
     if callback is not None:
-        _narrate(arm, settings, callback)
-    found = arm.interval(settings.confidence)
-    counts = {"replications": arm.sampler.size, "batch_means": 1, "stratified": len(arm.samples)}
+        _narrate(estimator, settings, callback)
+    found = estimator.interval(settings.confidence)
+    counts = {"replications": estimator.sampler.size, "batch_means": 1, "stratified": len(estimator.samples)}
     return Estimate(
-        rule=arm.source.rule,
+        rule=estimator.source.rule,
         discount=criterion.discount,
         start=subject.start,
         mean=found.mean,
@@ -190,26 +196,27 @@ def simulate(
         high=found.high,
         std_error=found.std_error,
         confidence=settings.confidence,
-        operating=float(arm.parts[0].mean()),
-        repair=float(arm.parts[1].mean()),
+        operating=float(estimator.parts[0].mean()),
+        repair=float(estimator.parts[1].mean()),
         method=design.method,
         replications=counts.get(design.method, design.groups),
-        horizon=arm.sampler.size if design.method == "batch_means" else design.horizon,
+        horizon=estimator.sampler.size if design.method == "batch_means" else design.horizon,
         warmup=design.warmup,
-        tail_bound=max(arm.tail),
+        tail_bound=max(estimator.tail),
         variance_reduction=design.reduction,
-        variance_factor=_variance_factor(arm, found.std_error, experiment.periods),
+        variance_factor=_variance_factor(estimator, found.std_error, experiment.periods),
         periods=experiment.periods,
         seed=settings.seed,
         engine=settings.engine,
-        warnings=subject.warnings + announce([*design.doubts, *arm.doubts(), *shortfall]),
-        samples=arm.samples,
+        warnings=subject.warnings + announce([*design.warnings, *estimator.warnings(), *shortfall]),
+        samples=estimator.samples,
     )
 
 
-def _narrate(arm: Estimator, settings: Settings, callback: Callable[[Event], object]) -> None:
+def _narrate(estimator: Estimator, settings: Settings, callback: Callable[[Event], object]) -> None:
     """Make the estimate's runs on the SimPy engine, once, and tell the callback of each period."""
-    source, pool = arm.findings.source, settings.pool()
+    source = estimator.findings.source
+    pool = settings.pool()
     if not isinstance(source, UnitSource):
         raise ModelError("callback: this kind of model has no events to tell")
 
@@ -217,13 +224,14 @@ def _narrate(arm: Estimator, settings: Settings, callback: Callable[[Event], obj
         narrators = [Narrator(source.unit, replication) for replication in replications.tolist()]
         return lambda run, period: callback(narrators[run].event(period))
 
-    progress.foretell(arm.sampler.periods, arm.sampler.periods * pool.engine.SECONDS)
-    arm.repeat(replace(source, watcher=watcher), Draws(Streams.of(settings.seed), pool))
+    progress.foretell(estimator.sampler.periods, estimator.sampler.periods * pool.engine.SECONDS)
+    estimator.repeat(replace(source, watcher=watcher), Draws(Streams.of(settings.seed), pool))
 
 
-def _variance_factor(arm: Estimator, std_error: float, periods: int) -> float | None:
+def _variance_factor(estimator: Estimator, std_error: float, periods: int) -> float | None:
     """Variance times work of the plain estimator, as the survey foresees it, over the same of this estimate."""
-    if not arm.design.reduction or not arm.findings.surveyed:
+    if not estimator.design.reduction or not estimator.findings.surveyed:
         return None
-    plain, own = plain_work(arm.source, arm.findings.plain_variance), std_error**2 * periods
+    plain = plain_work(estimator.source, estimator.findings.plain_variance)
+    own = std_error**2 * periods
     return plain / own if plain and own else 1.0

@@ -10,14 +10,14 @@ import pandas as pd
 from simmaint.errors import whole
 from simmaint.estimation.settings import Settings
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
-from simmaint.simulation.beyond import Unit, with_units
-from simmaint.simulation.chain import Tally
+from simmaint.simulation.beyond import PolicyChain, with_chains
+from simmaint.simulation.chain import Rewards
+from simmaint.simulation.engines.runner import Runner
+from simmaint.simulation.engines.work import Period
 from simmaint.simulation.life import Decision, Rules
-from simmaint.simulation.runner import Runner
 from simmaint.simulation.streams import Rng, Streams
-from simmaint.simulation.work import Period
 from simmaint.studies.events import Event, Narrator
 
 MAX_ROWS = 10_000_000
@@ -64,16 +64,16 @@ def event_log(
     whole("periods times replications", periods * replications, 1, MAX_ROWS)
     settings = Settings.of({"rng": rng, "engine": engine})
 
-    def narrate(units: list[Unit]) -> list[Event]:
+    def narrate(units: list[PolicyChain]) -> list[Event]:
         unit = units[0]
-        runner = Runner(unit, Tally.of_costs(unit.chain, 1.0), 1.0, Streams.of(settings.seed), settings.pool())
+        runner = Runner(unit, Rewards.of_costs(unit.chain, 1.0), 1.0, Streams.of(settings.seed), settings.pool())
         paths = _watched if settings.engine == "simpy" else _traced
         narrators = [Narrator(unit, run) for run in range(replications)]
         return [
             narrators[run].event(one) for run, path in enumerate(paths(runner, replications, periods)) for one in path
         ]
 
-    events = with_units(model, {"": policy}, arrays.start(start), narrate)
+    events = with_chains(model, {"": policy}, arrays.start(start), narrate)
     if callback is not None:
         for event in events:
             callback(event)
@@ -96,12 +96,14 @@ def _watched(runner: Runner, runs: int, periods: int) -> list[list[Period]]:
 
 def _traced(runner: Runner, runs: int, periods: int) -> list[list[Period]]:
     """The same from the compiled engine's nodes, and its own tables of what they mean."""
-    chain, rules = runner.unit.chain, Rules(runner.unit.chain.plan)
+    chain = runner.unit.chain
+    rules = Rules(runner.unit.chain.plan)
     paths, far_draws = runner.trace(runner.start(np.arange(runs)), periods)
 
     @cache
     def meaning(node: int) -> tuple[int, bool, float, Decision | None]:
-        state, decision = int(chain.state[node]), None
+        state = int(chain.state[node])
+        decision = None
         if chain.inspected[node]:
             decision = rules.decision(node)._replace(cost=float(chain.repair[node]), left=state)
         return state, not chain.down[node], float(chain.operating[node]), decision

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simmaint.model.states import Label
-from simmaint.simulation.beyond import Unit, far_cost, far_states
+from simmaint.simulation.beyond import PolicyChain, far_cost, far_states
+from simmaint.simulation.engines.work import Period
 from simmaint.simulation.life import Decision
-from simmaint.simulation.work import Period
 
 _Inspection = tuple[Label, str | None, Label, float]  # found, repair, left and cost
 
@@ -28,7 +28,7 @@ class Event(NamedTuple):
 class Narrator:
     """Turns the periods of one run into events, in order."""
 
-    def __init__(self, unit: Unit, replication: int) -> None:
+    def __init__(self, unit: PolicyChain, replication: int) -> None:
         self._unit = unit
         self._replication = replication
         self._told = 0
@@ -46,10 +46,12 @@ class Narrator:
     def _inspection(self, decision: Decision | None, after: Period | None = None) -> _Inspection:
         if decision is None:
             return None, None, None, 0.0
-        unit, plan = self._unit, self._unit.chain.plan
+        unit = self._unit
+        plan = self._unit.chain.plan
         found, cost = decision.found, decision.cost
         repair = plan.cycle.repairs.name(found, decision.choice, plan.cycle.states)
         if after and plan.cycle.is_tail(found):
             true = far_states(unit.model, plan, np.array([after.state]), np.array([after.draw]))
-            found, cost = int(true[0]), float(far_cost(unit.model, unit.policy, plan, decision.branch, true)[0])
+            found = int(true[0])
+            cost = float(far_cost(unit.model, unit.policy, plan, decision.branch, true)[0])
         return plan.cycle.states.label(found), repair, plan.cycle.states.label(decision.left), cost

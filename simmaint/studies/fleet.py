@@ -69,14 +69,15 @@ class FleetResult(Tabular, Reportable, kind="fleet"):
 
     @property
     def method(self) -> str:
-        warmed = f", after a warm-up of {self.warmup:,}" * bool(self.warmup)
+        warmed = f", after a warm-up of {self.warmup:,}" if self.warmup else ""
         return f"{self.replications:,} independent replications of {self.horizon:,} periods{warmed}"
 
     def bound_in_words(self) -> str:
         if self.bound is None:
             return "No lower bound could be computed."
         most = max(self.table.loc[self.best, "high"] - self.bound, 0)
-        least, room = self.about.money(figure(self.bound)), self.about.money(figure(most, digits=2))
+        least = self.about.money(figure(self.bound))
+        room = self.about.money(figure(most, digits=2))
         share = f" ({100 * most / (self.bound + most):.2g}%)" if self.bound > 0 else ""
         return f"No rule can cost less than {least}, so at most {room}{share} more can be saved."
 
@@ -142,9 +143,11 @@ def simulate_fleet(
     """
     if not isinstance(fleet, Fleet):
         raise ModelError(f"fleet: got {shown(fleet)}; give a Fleet, or add a [fleet] table to the study")
-    settings, discount, named = Settings.of(keywords, _NOT_HERE), discount_of(criterion), _named_rules(rules)
+    settings = Settings.of(keywords, _NOT_HERE)
+    discount = discount_of(criterion)
+    named = _named_rules(rules)
     periods = whole("periods", periods, 1, 10_000)
-    with collecting() as doubts:
+    with collecting() as warnings:
         fleet = replace(fleet, units=[_completed(group, criterion) for group in fleet.groups])
     others = [replace(fleet, budget=budget) for budget in budgets]
     requests, *other_requests = map(Requests.of, [fleet, *others])
@@ -153,10 +156,10 @@ def simulate_fleet(
     for index, (name, rule) in enumerate(named.items()):
         with progress.portion(index, 1, len(named) + len(others)):
             runs[name] = FleetRuns(design, fleet, requests, rule)
-        doubts += [f"{name}: {doubt}" for doubt in runs[name].doubts()]
+        warnings += [f"{name}: {warning}" for warning in runs[name].warnings()]
     best = min(runs, key=lambda name: runs[name].costs.mean())
     bound = lower_bound(fleet, discount)
-    doubts += design.doubts + (["the lower bound's linear program could not be solved"] if bound is None else [])
+    warnings += design.warnings + (["the lower bound's linear program could not be solved"] if bound is None else [])
     table = pd.DataFrame.from_dict({name: _row(one, runs[best]) for name, one in runs.items()}, orient="index")
     table.insert(7, "above_bound", table["mean"] - (math.nan if bound is None else bound))
 
@@ -165,7 +168,7 @@ def simulate_fleet(
         with progress.portion(len(named) + index, 1, len(named) + len(others)):
             one = FleetRuns(design, other, tables, named[best])
         curve[other.budget] = _row(one, runs[best]) | {"bound": lower_bound(other, discount)}
-        doubts += [f"budget {other.budget:g}: {doubt}" for doubt in one.doubts()]
+        warnings += [f"budget {other.budget:g}: {warning}" for warning in one.warnings()]
     call = settings.call(
         "simulate_fleet", "fleet", as_code(criterion), rules=list(named), periods=periods, budgets=list(curve) or None
     )
@@ -185,7 +188,7 @@ def simulate_fleet(
         horizon=design.horizon,
         warmup=design.warmup,
         seed=settings.seed,
-        warnings=tuple(doubt for group in fleet.groups for doubt in group.model.warnings) + announce(doubts),
+        warnings=tuple(warning for group in fleet.groups for warning in group.model.warnings) + announce(warnings),
         about=About(model=fleet_in_words(fleet), command=call),
     )
 
@@ -214,7 +217,8 @@ def _completed(group: Units, criterion: Criterion) -> Units:
 
 def _row(runs: FleetRuns, best: FleetRuns) -> dict[str, float]:
     confidence = runs.design.settings.confidence
-    cost, gap = runs.interval(), interval(runs.costs - best.costs, confidence)
+    cost = runs.interval()
+    gap = interval(runs.costs - best.costs, confidence)
     row = {"mean": cost.mean, "low": cost.low, "high": cost.high, "std_error": cost.std_error}
     row |= {"gap": gap.mean, "gap_low": gap.low, "gap_high": gap.high}
     means = runs.history.mean(axis=1).T

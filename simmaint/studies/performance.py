@@ -12,9 +12,9 @@ from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.estimation.unit.source import UnitSubject
 from simmaint.model.model import Model
-from simmaint.model.plan import Plan
-from simmaint.model.policy import Policy, first_plan
-from simmaint.simulation.chain import Chain, Tally
+from simmaint.model.policies.plan import Plan
+from simmaint.model.policies.policy import Policy, first_plan
+from simmaint.simulation.chain import Chain, Rewards
 from simmaint.stats.intervals import Interval
 from simmaint.studies.risk import Measures, measure_table
 
@@ -55,24 +55,28 @@ def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> P
     >>> round(float(table.loc["time between replacements", "estimate"]), -1)
     90.0
     """
-    settings, plan = Settings.of(keywords), first_plan(model, policy)
+    settings = Settings.of(keywords)
+    plan = first_plan(model, policy)
     rates = list(dict.fromkeys(filter(None, _rate_names(plan))))
 
     def run(experiment: Experiment) -> tuple[Interval, int, list[str]]:
-        shortfall, arm = experiment.run_to_precision(), experiment.estimators[0]
-        found = arm.interval(settings.confidence)
-        return found, experiment.periods, experiment.design.doubts + arm.doubts() + shortfall
+        shortfall = experiment.run_to_precision()
+        estimator = experiment.estimators[0]
+        found = estimator.interval(settings.confidence)
+        return found, experiment.periods, experiment.design.warnings + estimator.warnings() + shortfall
 
-    rows, periods = {}, 0
-    doubts: list[str] = []
+    rows = {}
+    periods = 0
+    warnings: list[str] = []
     for measure in [_AVAILABILITY, _REPAIRS, _RENEWALS, *(rates if len(rates) <= _MOST_NAMED_RATES else [])]:
-        subject = UnitSubject(model, settings.start, partial(_tally, measure))
+        subject = UnitSubject(model, settings.start, partial(_rewards, measure))
         found, spent, more = conduct(subject, {"": policy}, 1.0, settings, run)
         mean, low, high = (min(max(value, 0.0), 1.0) for value in (found.mean, found.low, found.high))
         rows[measure] = (_inverse(mean), _inverse(high), _inverse(low)) if measure == _RENEWALS else (mean, low, high)
-        periods, doubts = periods + spent, doubts + [f"{measure}: {doubt}" for doubt in more]
-    warnings = model.warnings + announce(doubts)
-    return Performance(plan.in_words(), measure_table(rows), settings.confidence, periods, settings.seed, warnings)
+        periods += spent
+        warnings += [f"{measure}: {warning}" for warning in more]
+    announced = model.warnings + announce(warnings)
+    return Performance(plan.in_words(), measure_table(rows), settings.confidence, periods, settings.seed, announced)
 
 
 def _inverse(rate: float) -> float:
@@ -81,14 +85,16 @@ def _inverse(rate: float) -> float:
 
 def _rate_names(plan: Plan) -> list[str]:
     """For each branch, the measure that counts it; empty for keeping."""
-    repairs, branches, keep = plan.cycle.repairs, plan.branches, plan.cycle.repairs.keep
+    repairs = plan.cycle.repairs
+    branches = plan.branches
+    keep = plan.cycle.repairs.keep
     return [
         "" if choice == keep[found] else f"rate of {repairs.name(found, choice, plan.cycle.states)}"
         for found, choice in zip(branches.found.tolist(), branches.choice.tolist(), strict=True)
     ]
 
 
-def _tally(measure: str, chain: Chain, discount: float) -> Tally:
+def _rewards(measure: str, chain: Chain, discount: float) -> Rewards:
     names = np.array(_rate_names(chain.plan) + [""] * int((~chain.inspected).sum()))
     counted = {_REPAIRS: names != "", _RENEWALS: (names != "") & (chain.state == 0)}.get(measure, names == measure)
-    return Tally.of(chain, ~chain.down * float(measure == _AVAILABILITY), counted * 1.0, discount)
+    return Rewards.of(chain, ~chain.down * float(measure == _AVAILABILITY), counted * 1.0, discount)

@@ -17,11 +17,11 @@ from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model
-from simmaint.model.policy import Policy
+from simmaint.model.policies.policy import Policy
 from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent, span
 from simmaint.stats import risk as measures
-from simmaint.stats.intervals import interval, shape_doubts
+from simmaint.stats.intervals import interval, shape_warnings
 
 _RUNS = 20_000
 _FEW_IN_TAIL = 100
@@ -110,7 +110,8 @@ def risk(
     >>> bool(table.loc["CVaR 0.95", "estimate"] > table.loc["quantile 0.95", "estimate"])
     True
     """
-    settings, discount = (Settings.of(keywords, _NOT_HERE), 1.0 if criterion is None else discount_of(criterion))
+    settings = Settings.of(keywords, _NOT_HERE)
+    discount = 1.0 if criterion is None else discount_of(criterion)
     subject = subject_of(model, settings.start)
     levels = [real("levels", level, 0, 1) for level in levels]
     budget = None if budget is None else real("budget", budget)
@@ -121,10 +122,13 @@ def risk(
 
     def run(experiment: Experiment) -> Risk:
         experiment.begin()
-        arm, level, horizon = experiment.estimators[0], settings.confidence, experiment.design.horizon or 0
-        samples = cast(PathSampler, arm.sampler).raw()
-        events = arm.source.events_of_a_run(horizon, experiment.brief.pilot)
-        ordered, mean = np.sort(samples), interval(samples, level)
+        estimator = experiment.estimators[0]
+        level = settings.confidence
+        horizon = experiment.design.horizon or 0
+        samples = cast(PathSampler, estimator.sampler).raw()
+        events = estimator.source.events_of_a_run(horizon, experiment.brief.pilot)
+        ordered = np.sort(samples)
+        mean = interval(samples, level)
         unseen = np.array(events.missing(runs, 1 - level)) / runs
         # A missed move of effect d would have added about d ** 2 + 2 d sd to a squared deviation.
         size = np.abs(events.effect)
@@ -133,7 +137,7 @@ def risk(
         rows |= {f"quantile {share:g}": measures.quantile(ordered, share, level) for share in levels}
         rows |= {f"CVaR {share:g}": measures.cvar(ordered, share, level, *unseen) for share in levels}
         if settings.horizon is None:  # the figures are for the whole future
-            below, above = arm.tail
+            below, above = estimator.tail
             rows |= {
                 name: (at, low - below, high + above) for name, (at, low, high) in rows.items() if name != "variance"
             }
@@ -141,24 +145,24 @@ def risk(
             rows["chance over budget"] = measures.chance(
                 int((samples > budget + 1e-12 * abs(budget)).sum()), runs, level
             )
-        doubts = arm.source.path_doubts()
-        if arm.matters(max(events.missing(runs, 0.05)) / runs, interval(samples, 0.95)):
-            doubts.append(f"{events.doubt(runs)}, and the intervals were widened for it; use more replications")
+        warnings = estimator.source.path_warnings()
+        if estimator.matters(max(events.missing(runs, 0.05)) / runs, interval(samples, 0.95)):
+            warnings.append(f"{events.in_words(runs)}, and the intervals were widened for it; use more replications")
         else:
-            doubts += shape_doubts(mean, runs)
-        doubts += [
+            warnings += shape_warnings(mean, runs)
+        warnings += [
             f"CVaR {share:g} rests on {runs * (1 - share):.0f} runs, so its interval may be too narrow; "
             f"use {_FEW_IN_TAIL / (1 - share):,.0f} replications"
             for share in levels
             if runs * (1 - share) < _FEW_IN_TAIL - 1e-6
         ]
         return Risk(
-            rule=arm.source.rule,
+            rule=estimator.source.rule,
             table=measure_table(rows),
             confidence=level,
             periods=experiment.periods,
             seed=settings.seed,
-            warnings=subject.warnings + announce(doubts),
+            warnings=subject.warnings + announce(warnings),
             discount=discount,
             horizon=horizon,
             budget=budget,

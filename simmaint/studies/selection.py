@@ -14,7 +14,7 @@ from simmaint.estimation.settings import Keywords, Settings
 from simmaint.estimation.source import Source, Subject
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model
-from simmaint.model.policy import Policy, named_policies
+from simmaint.model.policies.policy import Policy, named_policies
 from simmaint.results.base import Tabular
 from simmaint.results.digits import estimated, figure, percent, span
 from simmaint.studies.estimate import method_in_words
@@ -114,7 +114,8 @@ def _run(experiment: Experiment) -> Selection:
         twins.setdefault(signature, source)
     field = Field(experiment, list(twins.values()))
     field.screen()
-    settled, design = field.settle(), experiment.design
+    settled = field.settle()
+    design = experiment.design
 
     race, estimators = field.race, field.estimators
     found = [estimator.interval(settings.confidence) for estimator in estimators]
@@ -124,10 +125,10 @@ def _run(experiment: Experiment) -> Selection:
     table = table.set_axis(list(twins)).loc[signatures]
     table = table.set_axis(pd.Index([source.name for source in everyone], name="policy"))
     leader = estimators[race.leader]
-    doubts = design.doubts + leader.doubts(mean_matters=False)
+    warnings = design.warnings + leader.warnings(mean_matters=False)
     if not settled and not design.fixed:
         cause = f"the cap of {experiment.budget:,.0f} periods" if experiment.capped else "the last round"
-        doubts.append(
+        warnings.append(
             f"{cause} ended the run with {len(race.alive)} rules that the data cannot tell apart; raise max_periods, "
             "or set a precision"
         )
@@ -140,5 +141,5 @@ def _run(experiment: Experiment) -> Selection:
         method=method_in_words(design.method, design.horizon, design.warmup, design.reduction),
         periods=experiment.periods,
         seed=settings.seed,
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
     )

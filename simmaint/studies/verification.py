@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,10 @@ from simmaint.exact.solver import solve
 from simmaint.exact.thresholds import threshold_costs
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy
+from simmaint.model.policies.policy import Policy
+from simmaint.model.policies.thresholds import Thresholds
+from simmaint.model.policies.wording import threshold_name
 from simmaint.model.states import Label
-from simmaint.model.thresholds import Thresholds
-from simmaint.model.wording import threshold_name
 from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent
 from simmaint.results.reportable import About, Reportable
@@ -48,15 +48,15 @@ class Verification(Tabular, Reportable, kind="verification"):
     """
 
     verdict: str
-    claimed: Any | float
-    candidates: tuple[Any | float, ...]
+    claimed: Label | float
+    candidates: tuple[Label | float, ...]
     max_loss: float
     searched: str
-    exact_threshold: Any | float
+    exact_threshold: Label | float
     outside_gain: float
     table: pd.DataFrame
     discount: float
-    start: Any
+    start: Label
     confidence: float
     method: str
     periods: int
@@ -66,7 +66,8 @@ class Verification(Tabular, Reportable, kind="verification"):
 
     def finding(self) -> str:
         names = listing([threshold_name(threshold) for threshold in self.candidates]).replace("'", "")
-        level, claim = f"At {percent(self.confidence)} confidence", self.table.loc[threshold_name(self.claimed)]
+        level = f"At {percent(self.confidence)} confidence"
+        claim = self.table.loc[threshold_name(self.claimed)]
         return {
             "confirmed": f"{level}, simulation rules out every other threshold searched.",
             "consistent": f"{level}, any of {names} may be best; "
@@ -76,7 +77,9 @@ class Verification(Tabular, Reportable, kind="verification"):
         }[self.verdict]
 
     def aside(self) -> str:
-        better = f" A policy outside this class saves a further {figure(self.outside_gain)}." * (self.outside_gain > 0)
+        better = ""
+        if self.outside_gain > 0:
+            better = f" A policy outside this class saves a further {figure(self.outside_gain)}."
         return (
             f"The exact solver, which took no part in the test, gives {threshold_name(self.exact_threshold)}.{better}"
         )
@@ -134,11 +137,13 @@ def verify_threshold(
     'confirmed'
     """
     arrays = arrays_of(model)
-    settings, discount = Settings.of(keywords), discount_of(criterion)
+    settings = Settings.of(keywords)
+    discount = discount_of(criterion)
     if settings.variance_reduction == "exact":
         raise ModelError("variance_reduction: 'exact' uses the exact values, so it cannot verify them; use 'control'")
-    start, rivals = arrays.start(settings.start), None if thresholds is None else list(thresholds)
-    with collecting() as doubts:
+    start = arrays.start(settings.start)
+    rivals = None if thresholds is None else list(thresholds)
+    with collecting() as warnings:
         exact = threshold_costs(model, criterion, to=to, action=action, start=settings.start)
         optimum = solve(model, criterion)
     if exact.empty:
@@ -177,7 +182,7 @@ def verify_threshold(
         method=selection.method,
         periods=selection.periods,
         seed=settings.seed,
-        warnings=subject.warnings + announce([*doubts, *selection.warnings]),
+        warnings=subject.warnings + announce([*warnings, *selection.warnings]),
         about=About(model=subject.words, command=call),
     )
 
@@ -186,7 +191,8 @@ def _search_space(
     model: Model, claim: Label, rivals: list[Label] | None, to: Label, action: str | None
 ) -> tuple[Label, list[Label], str]:
     """The claim and all thresholds to race, as the model's own labels, and the class in words."""
-    states, endless = arrays_of(model).states, model.states is None
+    states = arrays_of(model).states
+    endless = model.states is None
     named = [
         None if label in (math.inf, "never") else states.position(label, "threshold")
         for label in [claim, *(rivals or ())]

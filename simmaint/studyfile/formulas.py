@@ -13,28 +13,31 @@ from typing import Any
 import numpy as np
 
 from simmaint.errors import ModelError, shown, unknown
+from simmaint.model.arrays import Floats
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
 
 CONSTANTS = {"inf": math.inf, "pi": math.pi}
 
+Operation = Callable[..., Any]  # on numbers or arrays of them
 
-def _test(compare: Callable[..., Any]) -> Callable[..., Any]:
+
+def _test(compare: Operation) -> Operation:
     """A comparison as 1 or 0, which passes an undefined operand on instead of calling it false."""
     return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
 
 
-def _where(test: Any, then: Any, otherwise: Any) -> Any:
+def _where(test: Floats, then: Floats | float, otherwise: Floats | float) -> Floats:
     return np.where(np.isnan(test), np.nan, np.where(test != 0, then, otherwise))
 
 
-def _not_at_zero(function: Callable[..., Any]) -> Callable[..., Any]:
+def _not_at_zero(function: Operation) -> Operation:
     """Division by zero is undefined. Were it inf, it would quietly mean "not allowed"."""
     return lambda *values: np.where(values[-1] == 0, np.nan, function(*values))
 
 
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {  # with the number of arguments; 0 for two or more
+FUNCTIONS: dict[str, tuple[Operation, int]] = {  # with the number of arguments; 0 for two or more
     "abs": (np.abs, 1),
     "ceil": (np.ceil, 1),
     "exp": (np.exp, 1),
@@ -46,7 +49,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {  # with the number of a
     "sqrt": (np.sqrt, 1),
     "where": (_where, 3),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Operation] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -72,7 +75,9 @@ class Formula:
     """A checked formula, to be called with arrays for its variables."""
 
     def __init__(self, place: str, text: str, parameters: Mapping[str, float], variables: Sequence[str] = ()) -> None:
-        self.place, self.text, self.variables = place, text, tuple(variables)
+        self.place = place
+        self.text = text
+        self.variables = tuple(variables)
         self.names = CONSTANTS | dict(parameters)
         if len(text) > MAX_LENGTH:
             raise ModelError(f"{place}: the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
@@ -104,7 +109,8 @@ class Formula:
                 raise unknown(self.place, "name", node.id, list(names))
             return np.asarray(names[node.id], float)
         if isinstance(node, ast.Constant) and type(node.value) in (int, float):
-            value, operands = np.asarray(float(str(node.value))), []
+            value = np.asarray(float(str(node.value)))
+            operands = []
         else:
             function, children = self._step(node)
             operands = [self._walk(child, names, depth + 1) for child in children]
@@ -113,7 +119,7 @@ class Formula:
             raise self._refusal("overflows: a number in it is above 1e308. For not allowed, write inf")
         return value
 
-    def _step(self, node: ast.expr) -> tuple[Callable[..., Any], Sequence[ast.expr]]:
+    def _step(self, node: ast.expr) -> tuple[Operation, Sequence[ast.expr]]:
         match node:
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)], [left, right]

@@ -14,17 +14,17 @@ from simmaint.errors import ModelError, announce, collecting, located, shown, un
 from simmaint.model.actions import Action, Inspection
 from simmaint.model.criteria import Average, Criterion, Discounted
 from simmaint.model.fleet import Fleet, Units
-from simmaint.model.laws import GammaProcess, Increments, PowerLaw
 from simmaint.model.model import Model, arrays_of, states_of
-from simmaint.model.policy import Policy, first_plan
+from simmaint.model.policies.policy import Policy, first_plan
 from simmaint.model.states import States
+from simmaint.model.wear.laws import GammaProcess, Increments, PowerLaw
 from simmaint.results.files import PathLike
 from simmaint.results.reportable import About
 from simmaint.studyfile import packaged
 from simmaint.studyfile.formulas import Formula
 from simmaint.studyfile.schema import FORMAT, FleetTable, ModelTable, PolicyTable, StudyTable, UnitsTable, validated
 from simmaint.studyfile.values import Values
-from simmaint.tables.text import doubt_guess, read_text
+from simmaint.tables.text import read_text, warn_of_guess
 
 MAX_STUDY_BYTES = 32 * 2**20
 
@@ -83,7 +83,7 @@ def _load(study: PathLike, parameters: dict[str, Any], with_fleet: bool) -> Stud
         raise unknown("study", "file or example", name, packaged.names())
     text = read_text(study, limit=MAX_STUDY_BYTES)
     loaded = build(name, text.content, Path(study).expanduser().resolve().parent, with_fleet, **parameters)
-    doubt_guess(name, text.guessed, [loaded.about.title, loaded.about.currency, *loaded.policies], "save it as UTF-8")
+    warn_of_guess(name, text.guessed, [loaded.about.title, loaded.about.currency, *loaded.policies], "save it as UTF-8")
     return loaded
 
 
@@ -92,9 +92,9 @@ def build(place: str, text: str, folder: Path, with_fleet: bool, /, **overrides:
     with located(place):
         table = _parsed(text)
         values = Values(table.parameters, overrides, folder)
-        with collecting() as doubts:
+        with collecting() as warnings:
             model = _model(table.model, values)
-        model._warnings = announce(doubts)  # those of its files too
+        model._warnings = announce(warnings)  # those of its files too
         policies = {name: _policy(f"policies.{name}", one, values, model) for name, one in table.policies.items()}
         if table.current is not None and table.current not in policies:
             raise unknown("current", "policy", table.current, list(policies))
@@ -127,7 +127,7 @@ def _parsed(text: str) -> StudyTable:
         data = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
         curly = any(mark in text for mark in "\u201c\u201d")
-        raise ModelError(f"is not valid TOML: {error}{'; use straight quotes' * curly}") from None
+        raise ModelError(f"is not valid TOML: {error}{'; use straight quotes' if curly else ''}") from None
     if data.get("format", FORMAT) != FORMAT:
         raise ModelError(f"format: is {shown(data['format'])}; this simmaint reads format = {FORMAT}")
     table: StudyTable = validated(StudyTable, data)
@@ -176,7 +176,8 @@ def _model(table: ModelTable, values: Values) -> Model:
 def _deterioration(model: ModelTable, values: Values) -> Any:
     table = model.deterioration
     kind = table.the_one("model.deterioration", "matrix", "file", "increments", "poisson", "power_law", "gamma")
-    place, value = f"model.deterioration.{kind}", getattr(table, kind)
+    place = f"model.deterioration.{kind}"
+    value = getattr(table, kind)
     match kind:
         case "increments":
             return Increments(values.numbers(place, value, 1))

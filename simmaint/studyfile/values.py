@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, listing, shown, unknown
+from simmaint.model.arrays import Floats
 from simmaint.model.matrices import is_labelled
-from simmaint.model.states import States
+from simmaint.model.states import Label, States
 from simmaint.studyfile.formulas import CONSTANTS, FUNCTIONS, Formula
 from simmaint.studyfile.schema import CostFileTable, FileTable, validated
 from simmaint.tables.cost_files import read_costs
@@ -25,7 +26,7 @@ _RESERVED = {"state", "found", "target", "amount", *CONSTANTS, *FUNCTIONS}
 class _RepairFormula:
     formula: Formula
 
-    def __call__(self, found: Any, target: Any) -> Any:
+    def __call__(self, found: Floats, target: Floats) -> Floats:
         return self.formula(found, target, found - target)
 
 
@@ -57,7 +58,7 @@ class Values:
             return [self.numbers(f"{place}[{index}]", item, depth - 1) for index, item in enumerate(value)]
         return self.number(place, value)
 
-    def label(self, place: str, value: Any, states: States) -> Any:
+    def label(self, place: str, value: Any, states: States) -> Label:
         """A state's label or, where the labels are numbers, a formula for one."""
         numbered = isinstance(states.labels, range | None) or all(not isinstance(one, str) for one in states.labels)
         return self.number(place, value) if isinstance(value, str) and numbered else value
@@ -77,7 +78,7 @@ class Values:
             return read_matrix(path, **options)
         return self.numbers(place, value)
 
-    def by_state(self, place: str, value: Any, states: States) -> Any:
+    def by_state(self, place: str, value: Any, states: States) -> Label:
         """A number, a list, a table by label, a column of a file, or a formula of the state's position."""
         if isinstance(value, str):
             formula = Formula(place, value, self.parameters, ["state", "found"])
@@ -119,5 +120,5 @@ class Values:
 class _StateFormula:
     formula: Formula
 
-    def __call__(self, state: Any) -> Any:
+    def __call__(self, state: Floats) -> Floats:
         return self.formula(state, state)

@@ -16,17 +16,17 @@ from simmaint.errors import ModelError, announce, collecting, one_of, shown, unk
 from simmaint.estimation.settings import Keywords
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion
-from simmaint.model.policy import Policy, named_policies
+from simmaint.model.policies.policy import Policy, named_policies
 from simmaint.results.base import Tabular, readable
 from simmaint.results.codec import decode, encode
 from simmaint.results.files import PathLike
 from simmaint.results.reportable import About, Reportable
-from simmaint.simulation.runner import as_executor
+from simmaint.simulation.engines.runner import Workers, as_executor
 from simmaint.simulation.streams import Rng, seed_of
 from simmaint.studies.comparison import compare
 from simmaint.studies.verification import verify_threshold
 from simmaint.studyfile.study import Study, load
-from simmaint.sweeps.sweep_folder import SweepFolder, point_key
+from simmaint.sweeps.sweep_folder import Parameters, Record, SweepFolder, point_key
 from simmaint.sweeps.sweep_points import Job
 
 MAX_POINTS = 1_000_000
@@ -47,7 +47,7 @@ class Sweep(Tabular, Reportable, kind="sweep"):
     def summary(self) -> str:
         points = len(self.table.drop_duplicates(list(self.parameters)))
         failed = int(self.table["error"].notna().sum())
-        seed = f"; seed {self.seed}" * (self.task != "solve")
+        seed = f"; seed {self.seed}" if self.task != "solve" else ""
         return f"{self.task.capitalize()} at {points:,} values of {', '.join(self.parameters)}; {failed} failed{seed}."
 
     def to_pandas(self) -> pd.DataFrame:
@@ -63,7 +63,7 @@ class Sweep(Tabular, Reportable, kind="sweep"):
 
 
 def sweep(
-    study: Study | PathLike | Callable[..., Any],
+    study: Study | PathLike | Callable[..., object],
     grid: Mapping[str, Iterable[Any]],
     *,
     task: Literal["solve", "compare", "verify"] = "solve",
@@ -73,7 +73,7 @@ def sweep(
     report: PathLike | None = None,
     rng: Rng = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Workers | None = None,
     **keywords: Any,
 ) -> pd.DataFrame:
     """Solve, compare or verify at every point of a grid. The result is the same wherever it ran.
@@ -116,7 +116,7 @@ def sweep(
 
 
 def run_sweep(
-    study: Study | PathLike | Callable[..., Any],
+    study: Study | PathLike | Callable[..., object],
     grid: Mapping[str, Iterable[Any]],
     task: str,
     criterion: Criterion | None,
@@ -124,13 +124,14 @@ def run_sweep(
     folder: PathLike | None,
     rng: Rng,
     workers: int | None,
-    executor: Any,
+    executor: Workers | None,
     keywords: dict[str, Any],
 ) -> Sweep:
     """As `sweep`, with the table wrapped as a result."""
     one_of("task", task, ("solve", "compare", "verify"))
     _check_keywords(task, keywords)
-    points, store = _points(grid), None if folder is None else SweepFolder(folder)
+    points = _points(grid)
+    store = None if folder is None else SweepFolder(folder)
     source = study if isinstance(study, Study) or callable(study) else load(study)
     if isinstance(source, Study):
         for name in grid.keys() - source.parameters.keys():
@@ -152,7 +153,7 @@ def run_sweep(
 
     table = _tidy([(parameters, done[key]) for key, parameters in points.items()])
     faults = {"failed": table["error"], "have warnings": table["warnings"]}
-    doubts = [
+    warnings = [
         f"{column.notna().sum()} of {len(table)} rows {fault} (see the column {column.name!r}); "
         f"the first: {column.dropna().iloc[0]}"
         for fault, column in faults.items()
@@ -161,7 +162,7 @@ def run_sweep(
     about = source.about if isinstance(source, Study) else About()
     arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
     about = about.updated(About(command=f"sm.sweep(study, grid, task={task!r}{arguments}, rng={seed})"))
-    return Sweep(table, tuple(grid), task, seed, announce(doubts), about)
+    return Sweep(table, tuple(grid), task, seed, announce(warnings), about)
 
 
 def _check_keywords(task: str, keywords: dict[str, Any]) -> None:
@@ -172,7 +173,7 @@ def _check_keywords(task: str, keywords: dict[str, Any]) -> None:
         raise unknown(f"task {task!r}", "keyword", name, valid)
 
 
-def _points(grid: Mapping[str, Iterable[Any]]) -> dict[str, dict[str, Any]]:
+def _points(grid: Mapping[str, Iterable[Any]]) -> dict[str, Parameters]:
     if not isinstance(grid, Mapping) or not grid:
         raise ModelError(
             f"grid: got {shown(grid)}; give the values of at least one parameter, as in {{'gamma': [5, 10]}}"
@@ -189,7 +190,7 @@ def _points(grid: Mapping[str, Iterable[Any]]) -> dict[str, dict[str, Any]]:
     return {point_key(point): point for point in points}
 
 
-def _fingerprint(job: Job, parameters: dict[str, Any]) -> str:
+def _fingerprint(job: Job, parameters: Parameters) -> str:
     try:
         with collecting():
             return job.fingerprint(
@@ -201,8 +202,8 @@ def _fingerprint(job: Job, parameters: dict[str, Any]) -> str:
 
 @contextmanager
 def _computing(
-    job: Job, points: list[dict[str, Any]], workers: int | None, executor: Any
-) -> Iterator[Iterator[dict[str, Any]]]:
+    job: Job, points: list[Parameters], workers: int | None, executor: Workers | None
+) -> Iterator[Iterator[Record]]:
     """The points' results as they finish. Leaving the block abandons the rest."""
     count = min(cpu_count() if workers is None else whole("workers", workers, 1, 1024), len(points))
     if executor is None and count <= 1:
@@ -210,16 +211,17 @@ def _computing(
         return
     # Unlike the standard pool, loky's pickles lambdas and needs no main guard.
     pool: Any = as_executor(executor) or ProcessPoolExecutor(count)
-    running: dict[Future[dict[str, Any]], dict[str, Any]] = {}
+    running: dict[Future[Record], Parameters] = {}
 
-    def results() -> Iterator[dict[str, Any]]:
+    def results() -> Iterator[Record]:
         waiting = iter(points)
         while True:
             running.update({pool.submit(job.run, p): p for p in itertools.islice(waiting, _IN_FLIGHT - len(running))})
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                point, lost = running.pop(future), future.exception()
+                point = running.pop(future)
+                lost = future.exception()
                 yield (
                     {"parameters": encode(point), "error": f"{type(lost).__name__}: {lost}"}
                     if lost
@@ -235,7 +237,7 @@ def _computing(
             future.cancel()
 
 
-def _tidy(points: list[tuple[dict[str, Any], dict[str, Any]]]) -> pd.DataFrame:
+def _tidy(points: list[tuple[Parameters, Record]]) -> pd.DataFrame:
     rows = []
     for parameters, point in points:
         found = decode(point["table"], pd.DataFrame).to_dict("records") if point["error"] is None else [{}]

@@ -13,8 +13,11 @@ from simmaint.results.files import PathLike, write_text
 FORMAT = 1
 _MANIFEST = "sweep.json"
 
+Parameters = dict[str, int | float | str | None]  # one point of the grid
+Record = dict[str, Any]  # as JSON holds it
 
-def point_key(parameters: dict[str, Any]) -> str:
+
+def point_key(parameters: Parameters) -> str:
     """The same for 2 and 2.0, and for any order of the names."""
     plain = {name: int(v) if isinstance(v, float) and v.is_integer() else v for name, v in encode(parameters).items()}
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:20]
@@ -25,7 +28,7 @@ class SweepFolder:
         self.path = Path(path)
         self.manifest = self._read(self.path / _MANIFEST) if (self.path / _MANIFEST).is_file() else None
 
-    def _read(self, file: Path) -> dict[str, Any]:
+    def _read(self, file: Path) -> Record:
         try:
             content = json.loads(file.read_text(encoding="utf-8"))
             version = content["format"]
@@ -35,7 +38,7 @@ class SweepFolder:
             raise ModelError(f"{file}: format is {shown(version)}; this simmaint reads format {FORMAT}, so upgrade it")
         return dict(content)
 
-    def open(self, identity: dict[str, Any], fingerprint: Callable[[dict[str, Any]], str]) -> dict[str, dict[str, Any]]:
+    def open(self, identity: Record, fingerprint: Callable[[Parameters], str]) -> dict[str, Record]:
         """The finished points by key. Starts a new folder, and refuses one that holds anything else."""
         identity = encode(identity)
         if self.manifest is None:
@@ -51,7 +54,7 @@ class SweepFolder:
                 raise self._foreign(f"its point {point['parameters']} was computed for a different study")
         return finished
 
-    def _start(self, identity: dict[str, Any]) -> None:
+    def _start(self, identity: Record) -> None:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             strangers = [file.name for file in self.path.iterdir() if not file.name.startswith(".")]
@@ -64,6 +67,6 @@ class SweepFolder:
     def _foreign(self, reason: str) -> ModelError:
         return ModelError(f"{self.path}: belongs to other work ({reason}); choose a new folder")
 
-    def store(self, point: dict[str, Any]) -> None:
+    def store(self, point: Record) -> None:
         text = json.dumps({"format": FORMAT} | point, allow_nan=False)
         write_text(self.path / f"point-{point_key(point['parameters'])}.json", text)

@@ -14,24 +14,25 @@ from simmaint.errors import ModelError, collecting, shown
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy, first_plan
-from simmaint.model.wording import threshold_name
+from simmaint.model.policies.policy import Policy, first_plan
+from simmaint.model.policies.wording import threshold_name
 from simmaint.results.codec import encode
 from simmaint.studies.comparison import OPTIMAL, compare
 from simmaint.studies.verification import verify_threshold
 from simmaint.studyfile.study import Study
+from simmaint.sweeps.sweep_folder import Parameters, Record
 
 
 @dataclass(frozen=True)
 class Job:
-    build: Callable[..., Any]
+    build: Callable[..., object]
     task: str
     criterion: Criterion | None
     policies: dict[str, Policy] | None
     seed: int
     keywords: dict[str, Any]
 
-    def study(self, parameters: dict[str, Any]) -> Study:
+    def study(self, parameters: Parameters) -> Study:
         built = self.build(**parameters)
         if isinstance(built, tuple | Model):
             model, criterion = built if isinstance(built, tuple) else (built, self.criterion)
@@ -42,15 +43,15 @@ class Job:
         discount_of(criterion)
         return replace(built, criterion=criterion, policies=built.policies if self.policies is None else self.policies)
 
-    def run(self, parameters: dict[str, Any]) -> dict[str, Any]:
+    def run(self, parameters: Parameters) -> Record:
         """Any failure is part of the answer, so that the other points go on."""
         point = {"parameters": encode(parameters), "error": None}
         try:
             # One BLAS thread everywhere, because its sums depend on the thread count.
-            with collecting() as doubts, threadpool_limits(1):
+            with collecting() as warnings, threadpool_limits(1):
                 study = self.study(parameters)
                 table = encode(self._table(study))
-            return point | {"fingerprint": self.fingerprint(study), "table": table, "warnings": doubts}
+            return point | {"fingerprint": self.fingerprint(study), "table": table, "warnings": warnings}
         except Exception as error:
             return point | {
                 "error": str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"

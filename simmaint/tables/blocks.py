@@ -83,7 +83,8 @@ def _block(sheet: Sheet, above: int | None, rows: list[int], numeric: Callable[[
     if sum(map(bool, line)) <= sum(map(any, body)) / 2:
         line = []  # a title
     columns: list[int] = []
-    labels, header = None, [cell for cell in line if cell and not is_total(cell)]
+    labels = None
+    header = [cell for cell in line if cell and not is_total(cell)]
     for column, cells in enumerate(body):
         title = line[column] if column < len(line) else ""
         filled = [cell for cell in cells if cell.lower() not in ABSENT]
@@ -92,7 +93,8 @@ def _block(sheet: Sheet, above: int | None, rows: list[int], numeric: Callable[[
         if is_text and not columns:
             labels = cells if len(filled) > len(cells) / 2 else labels
         elif is_text and labels is None and (set(cells) <= set(header) or STATE_COLUMN.search(title)):
-            labels, header = cells, [cell for cell in header if cell != title]
+            labels = cells
+            header = [cell for cell in header if cell != title]
         elif is_text:
             header = [cell for cell in header if cell != title]  # a column of notes
         elif not (is_total(title) or is_total(cells[0])) and (filled or (title and not any(cells))):

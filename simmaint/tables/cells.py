@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
 
 from simmaint.errors import ModelError, one_of, shown
+from simmaint.model.states import Label
 
 DASHES = frozenset({"-", "--", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "."})
 ABSENT = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "\\n", "<na>", "nat"})
@@ -42,7 +42,8 @@ def decimal_mark(place: str, cells: Iterable[str], given: str | None, usual: str
     one_of("decimal", given, (None, ".", ","))
     if given:
         return given
-    shown_by, open_cell = {}, None
+    shown_by = {}
+    open_cell = None
     for cell in cells:
         digits = match[2] if ("," in cell or "." in cell) and (match := _match(cell)) else ""
         marks = re.findall("[.,]", digits)
@@ -78,13 +79,13 @@ def number(cell: str, mark: str) -> float | None:
     return float(f"{sign}{whole.replace(grouping, '') or 0}.{fraction}{exponent}") / (100 if percent else 1)
 
 
-def label(cell: str) -> Any:
+def label(cell: str) -> Label:
     """Whole numbers are numbers, even when saved as 7.0; all else is text."""
     match = re.fullmatch(r"(-?(?:0|[1-9]\d{0,14}))(?:[.,]0+)?", cell, re.ASCII)
     return int(match[1]) if match else cell
 
 
-def as_cell(value: Any) -> str:
+def as_cell(value: object) -> str:
     """A value from a spreadsheet or a DataFrame, as the text that a CSV file would hold."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else str(float(value)).replace("nan", "")

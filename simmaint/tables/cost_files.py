@@ -10,7 +10,7 @@ from simmaint.results.files import PathLike
 from simmaint.tables.blocks import STATE_COLUMN, Block, Misfit, the_table
 from simmaint.tables.cells import label
 from simmaint.tables.sheets import Reading
-from simmaint.tables.text import doubt_guess
+from simmaint.tables.text import warn_of_guess
 
 
 def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
     (table, blanks), sheet = the_table(
         path, options, "cost table", lambda _: False, lambda block: _table(block, options.get("decimal"))
     )
-    doubt_guess(sheet.place, sheet.guessed, [*table.index, *table.columns])
+    warn_of_guess(sheet.place, sheet.guessed, [*table.index, *table.columns])
     announce(
         [f"{sheet.place}: {blanks} blank costs were read as 0; write 0 for free, or inf for not allowed"]
         if blanks
@@ -40,8 +40,12 @@ def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
 def _table(block: Block, decimal: str | None) -> tuple[pd.DataFrame, int]:
     if len(block.rows) < 2:
         raise Misfit(f"{block.sheet.place}: the table at {block.where} has one row; costs need a row per state")
-    cells, values, header, labels = (block.cells(), block.numbers(decimal, small=False), block.header, block.labels)
-    firsts, across = [row[0] for row in cells], [cell for cell in cells[0] if cell]
+    cells = block.cells()
+    values = block.numbers(decimal, small=False)
+    header = block.header
+    labels = block.labels
+    firsts = [row[0] for row in cells]
+    across = [cell for cell in cells[0] if cell]
     # A square table's targets may be numbers, which makes its heading look like one more row.
     top = int(len(cells) > 2 and sorted(across[1 - len(cells) :]) == sorted((labels or firsts)[1:]))
     header = across if top else header

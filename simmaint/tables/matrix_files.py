@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,19 @@ import pandas as pd
 from simmaint.errors import announce, located
 from simmaint.model.arrays import Floats
 from simmaint.model.matrices import stochastic
-from simmaint.model.states import States
+from simmaint.model.states import Label, States
 from simmaint.results.files import PathLike
 from simmaint.tables.blocks import Block, Misfit, the_table
 from simmaint.tables.cells import is_number, label, number
 from simmaint.tables.sheets import Reading
-from simmaint.tables.text import doubt_guess
+from simmaint.tables.text import warn_of_guess
 
 
 @dataclass(frozen=True)
 class _Layout:
     values: Floats
-    row_labels: list[Any] | None
-    column_labels: list[Any] | None
+    row_labels: list[Label] | None
+    column_labels: list[Label] | None
     top: int
     left: int
 
@@ -57,12 +57,13 @@ def read_matrix(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
     [0.85, 0.15]
     """
     layout, sheet = the_table(path, options, "table", _is_title, lambda block: _layout(block, options.get("decimal")))
-    values, labels = layout.values / layout.scale, layout.row_labels or layout.column_labels
+    values = layout.values / layout.scale
+    labels = layout.row_labels or layout.column_labels
     with located(sheet.place):
         states = States.of(labels or len(values))
         if layout.row_labels and layout.column_labels:
             values = values[:, _column_order(sheet.place, states, layout.row_labels, layout.column_labels)]
-    doubt_guess(sheet.place, sheet.guessed, labels or ())
+    warn_of_guess(sheet.place, sheet.guessed, labels or ())
     named = states if labels else States(range(1, len(values) + 1))  # people count a file's rows from 1
     index = pd.Index(labels) if labels else pd.RangeIndex(len(values))
     return pd.DataFrame(stochastic(sheet.place, values, named).toarray(), index=index, columns=index)
@@ -76,8 +77,8 @@ def _is_title(cells: list[str]) -> bool:
     return all(value > 100 for value in values if value is not None)
 
 
-def _column_order(place: str, states: States, rows: list[Any], columns: list[Any]) -> list[int]:
-    def plain(name: Any) -> str:
+def _column_order(place: str, states: States, rows: list[Label], columns: list[Label]) -> list[int]:
+    def plain(name: Label) -> str:
         return str(name).casefold().removeprefix("to").removeprefix("from").strip(" _:")
 
     by_text = {plain(row): row for row in rows}
@@ -98,7 +99,7 @@ def _layout(block: Block, decimal: str | None) -> _Layout:
         several = rows >= max(2 * columns - 2, columns + 2) or columns >= 2 * rows > 2
         raise Misfit(
             f"{block.sheet.place}: the table at {block.where} has {rows} rows and {columns} columns; a transition "
-            f"matrix is square{'. If these are several matrices, set cells to pick one' * several}",
+            f"matrix is square{'. If these are several matrices, set cells to pick one' if several else ''}",
             is_suspect=min(rows, columns) > 1 and bool(np.mean((values >= 0) & (values <= 1)) > 0.8),
         )
     best = layouts[0]
@@ -110,7 +111,8 @@ def _layouts(block: Block, values: Floats) -> Iterator[_Layout]:
     """Labels may be numbers and totals may have no name, so each edge is tried both ways."""
     cells = block.cells()
     for top, left, bottom, right in product((0, 1), (0, 1) if block.labels is None else (0,), (0, 1), (0, 1)):
-        rows, columns = slice(top, len(values) - bottom), slice(left, values.shape[1] - right)
+        rows = slice(top, len(values) - bottom)
+        columns = slice(left, values.shape[1] - right)
         body = values[rows, columns]
         size = len(body)
         if size < 2 or body.shape != (size, size):
@@ -127,7 +129,7 @@ def _layouts(block: Block, values: Floats) -> Iterator[_Layout]:
             yield _Layout(body, row_labels, column_labels, top, left)
 
 
-def _are_labels(edge: list[Any] | None, rows: list[Any] | None, columns: list[Any] | None) -> bool:
+def _are_labels(edge: list[Label] | None, rows: list[Label] | None, columns: list[Label] | None) -> bool:
     """Whether an edge of numbers names states: it repeats the other edge, or counts in steps of one."""
     if not edge or len(set(edge)) < len(edge):
         return False

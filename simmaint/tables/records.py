@@ -56,7 +56,7 @@ class Records:
     usual_mark: str | None = "."
     decimal: str | None = None
 
-    def find(self, option: str, name: Any) -> int:
+    def find(self, option: str, name: object) -> int:
         """The position of the column that an option names."""
         headings = [as_cell(heading) for heading in self.table.columns]
         found = [index for index, heading in enumerate(headings) if _plain(heading) == _plain(name)]
@@ -66,7 +66,7 @@ class Records:
             raise ModelError(f"{self.name}: has {len(found)} columns named {shown(name)}; rename all but one")
         return found[0]
 
-    def column(self, option: str, name: Any) -> Column:
+    def column(self, option: str, name: object) -> Column:
         return self.of_cells(str(name), self.table.iloc[:, self.find(option, name)], self.table.index.to_numpy())
 
     def of_cells(self, name: str, values: pd.Series, lines: Ints) -> Column:
@@ -75,17 +75,18 @@ class Records:
         return Column(name, f"{self.name}, {'line' if self.is_file else 'row'}", lines, merged[codes], cells.tolist())
 
 
-def _plain(name: Any) -> str:
+def _plain(name: object) -> str:
     return " ".join(as_cell(name).casefold().replace("_", " ").split())
 
 
-def read_records(source: Any, names: Sequence[Any], options: Reading) -> Records:
+def read_records(source: Any, names: Sequence[object], options: Reading) -> Records:
     """The table that has the named columns."""
     if isinstance(source, pd.DataFrame | dict | list):
         table = pd.DataFrame(source)
         table = table.reset_index() if any(name in names and name not in table for name in table.index.names) else table
         return Records("records", table.reset_index(drop=True), False, ".", options.get("decimal"))
-    sheets, wanted = read_sheets(source, options), set(map(_plain, names))
+    sheets = read_sheets(source, options)
+    wanted = set(map(_plain, names))
 
     def heading(sheet: Sheet) -> tuple[int, int, int]:
         """The line that has most of the names and then most cells: its matches, width and minus its index."""
@@ -107,7 +108,9 @@ def read_records(source: Any, names: Sequence[Any], options: Reading) -> Records
 
 def _body(sheet: Sheet, first: int) -> pd.DataFrame:
     """The rows below the heading, without blank rows, comments, totals and repeats of the heading."""
-    header, lines, rows = sheet.rows[first], [], []
+    header = sheet.rows[first]
+    lines = []
+    rows = []
     for index in range(first + 1, len(sheet.rows)):
         row = sheet.rows[index]
         lead = next(filter(None, row), "")

@@ -41,7 +41,8 @@ class Sheet:
         return self.rows[row][column] if column < len(self.rows[row]) else ""
 
     def address(self, row: int, column: int) -> str:
-        letters, rest = "", column + self.corner[1] + 1
+        letters = ""
+        rest = column + self.corner[1] + 1
         while rest:
             rest, digit = divmod(rest - 1, 26)
             letters = chr(65 + digit) + letters
@@ -120,9 +121,11 @@ def _workbook(place: str, data: bytes, wanted: str | None) -> list[Sheet]:
 
 def _delimited(place: str, data: bytes, options: Reading) -> Sheet:
     text = decode_text(place, data, options.get("encoding"))
-    content, separator = text.content, options.get("separator")
+    content = text.content
+    separator = options.get("separator")
     if hint := re.match(r'"?sep=(.)"?.*', content):  # Excel's own way to name the separator
-        content, separator = content[hint.end() :], separator or hint[1]
+        content = content[hint.end() :]
+        separator = separator or hint[1]
     separator = separator or _separator(content)
     if len(separator) != 1 or separator in '"\n\r':
         raise ModelError(f'separator: got {shown(separator)}; give one character, such as ";"')

@@ -84,7 +84,7 @@ def _code_page(data: bytes) -> str:
     return guess.encoding if guess else "latin-1"
 
 
-def doubt_guess(place: str, guessed: str | None, labels: Iterable[object], cure: str = "set encoding") -> None:
+def warn_of_guess(place: str, guessed: str | None, labels: Iterable[object], cure: str = "set encoding") -> None:
     """Warn if a guessed code page shaped any of the labels that are used."""
     accented = [label for label in labels if not str(label).isascii()] if guessed else []
     if accented:

@@ -10,7 +10,7 @@ import simmaint as sm
 from simmaint.model.matrices import stochastic
 from simmaint.model.states import States
 from simmaint.simulation import kernels, streams
-from simmaint.simulation.lottery import Lottery
+from simmaint.simulation.inversion import InverseCdf
 from tests import models, oracles
 from tests.models import AVERAGE, m
 
@@ -39,7 +39,7 @@ def test_draws_are_uniform_and_unrelated_across_runs_and_periods():
 
 def test_the_extreme_draws_give_possible_states():
     rows = stochastic("wear", np.array([[0.5, 0.5 - 1e-12, 0], [0, 0.1, 0.9], [0, 0, 1]]), States(range(3)))
-    lottery = Lottery.of(rows)
+    lottery = InverseCdf.of(rows)
     assert kernels._invert(*lottery, 0, streams.ONE - 1) == 1
     assert kernels._invert(*lottery, 1, 0) == 1
 

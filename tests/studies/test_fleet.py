@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import simmaint as sm
-from simmaint.simulation.fleet import MEASURES, Depot
+from simmaint.simulation.fleet import MEASURES, FleetProcess
 from simmaint.simulation.requests import RULES, Requests
 from simmaint.simulation.streams import Streams
 from tests import models, oracles
@@ -71,7 +71,9 @@ def test_no_period_overspends_and_no_crew_does_two_jobs(rule, carry_over):
     units = sm.Units(model, [10, 10, 10, 10], policy=sm.Policy.threshold("poor"), savings=range(4))
     fleet = sm.Fleet(units, crews=5, budget=11_000, carry_over=carry_over, waiting_cost=9000)
     requests = Requests.of(fleet)
-    history = dict(zip(MEASURES, Depot(fleet, requests, RULES[rule], Streams.of(1), 0).run(500).history.T, strict=True))
+    history = dict(
+        zip(MEASURES, FleetProcess(fleet, requests, RULES[rule], Streams.of(1), 0).run(500).history.T, strict=True)
+    )
     allowed = 11_000 * np.arange(1, 501)
     assert (history["spending"].cumsum() <= allowed).all()
     assert (history["spending"].max() > 11_000) == carry_over

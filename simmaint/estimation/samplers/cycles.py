@@ -11,8 +11,8 @@ import numpy as np
 from simmaint.estimation.sampler import PathSampler
 from simmaint.estimation.source import Draws, Findings
 from simmaint.model.arrays import Floats
-from simmaint.simulation.runner import TooLong
-from simmaint.simulation.work import LONGEST_EXCURSION
+from simmaint.simulation.engines.runner import TooLong
+from simmaint.simulation.engines.work import LONGEST_EXCURSION
 from simmaint.stats.intervals import ratio_samples
 
 _PROBED = 16  # cycles

@@ -26,7 +26,9 @@ class Replications(PathSampler):
         self.discount = source.discount
         self._source = source
         self._draws = draws
-        self.horizon, self.warmup, self.spread = horizon, warmup, spread
+        self.horizon = horizon
+        self.warmup = warmup
+        self.spread = spread
         self.groups = groups
         self.average = source.discount == 1
         self._lengths = np.diff(stretch_ends(horizon) if self.average else [0, horizon])
@@ -84,7 +86,7 @@ class Replications(PathSampler):
     def exposure(self) -> float:
         return self.size * (self.horizon if self.average else 1 / (1 - self.discount))
 
-    def start_up_doubts(self, std_error: float) -> list[str]:
+    def start_up_warnings(self, std_error: float) -> list[str]:
         bias = start_up_bias(self._totals.sum(axis=2) / self._counts()[:, None], self._lengths)
         advice = "the average is biased. Lengthen warmup, or leave warmup and horizon unset"
         if self._unsettled:
@@ -132,7 +134,7 @@ class BatchMeans(PathSampler):
     def exposure(self) -> float:
         return self.size
 
-    def start_up_doubts(self, std_error: float) -> list[str]:
+    def start_up_warnings(self, std_error: float) -> list[str]:
         # Quarter batches give the test its power, and if they are independent then so are the whole ones.
         correlated = serially_correlated(self._totals.sum(axis=1) / self._lengths)
         return (

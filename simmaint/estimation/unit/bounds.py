@@ -10,8 +10,8 @@ where the memory is the longest mean discounted time from any place until home.
 import numpy as np
 
 from simmaint.estimation.unit.survey import often_visited
+from simmaint.simulation.engines.runner import Runner
 from simmaint.simulation.kernels import times_to
-from simmaint.simulation.runner import Runner
 
 _WATCHED = 512  # periods
 _RUNS_PER_PLACE = 8
@@ -20,7 +20,8 @@ _SHORT_MEMORY = 32
 
 def find_home(runner: Runner) -> tuple[int, int]:
     """Where cycles should start, as one path tells it, and that path's periods."""
-    chain, runs = runner.unit.chain, runner.start(np.arange(1))
+    chain = runner.unit.chain
+    runs = runner.start(np.arange(1))
     runs.nodes[:] = chain.node_of[chain.structure.anchors[0]]
     return often_visited(np.bincount(chain.place[runner.trace(runs, _WATCHED)[0][0]]).astype(float)), _WATCHED
 

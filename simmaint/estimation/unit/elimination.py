@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from simmaint.model.arrays import Flags, Floats
-from simmaint.simulation.compiling import compiled
+from simmaint.simulation.compiling import Arrays, compiled
 from simmaint.simulation.steps import Moves
 
 MOST_MOVES = 2**25
@@ -28,7 +28,7 @@ _NEVER = 1e-250  # a rate of leaving below this counts as none, so that no time 
 class Elimination:
     """The factors of the system, with the place `last` taken out last."""
 
-    factors: tuple[Any, ...]
+    factors: Arrays
     discount: float
     last: int
     classes: int  # the roots that can be reached
@@ -63,35 +63,48 @@ class Elimination:
 
 
 @compiled
-def _factors(chances: Any, places: Any, starts: Any, discount: float, last: int, room: int, patience: int) -> Any:
+def _factors(
+    chances: np.ndarray, places: np.ndarray, starts: np.ndarray, discount: float, last: int, room: int, patience: int
+) -> Any:
     """Each place's row, in turn: first how often it passes through those already taken out, then its moves on.
 
     The count of operations is -1 if the room was too small.
     """
-    count, filled, operations = len(starts) - 1, 0, 0
+    count = len(starts) - 1
+    filled = 0
+    operations = 0
     order, turn = np.empty(count, np.int64), np.empty(count, np.int64)
     for place in range(count):
         turn[place] = count - 1 if place == last else count - 1 - place - (place < last)
         order[turn[place]] = place
-    weights, columns = np.empty(room), np.empty(room, np.int32)
+    weights = np.empty(room)
+    columns = np.empty(room, np.int32)
     begin, middle, end = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64)
     time, leaving = np.ones(count), np.zeros(count)
-    row, met_by, kept = np.zeros(count), np.full(count, -1), np.empty(count, np.int64)
+    row = np.zeros(count)
+    met_by = np.full(count, -1)
+    kept = np.empty(count, np.int64)
     factors = order, weights, columns, begin, middle, end, time, leaving
     taken_out = [0]  # a heap of the turns of places that the row still leads to
     taken_out.clear()
     for at in order:
-        begin[at], moves, passed, share = filled, 0, at, discount
-        first, stop = starts[at], starts[at + 1]
+        begin[at] = filled
+        moves = 0
+        passed = at
+        share = discount
+        first = starts[at]
+        stop = starts[at + 1]
         while True:
             for entry in range(first, stop):
                 to = places[entry] if passed == at else np.int64(columns[entry])
                 if to != at and met_by[to] != at:
-                    met_by[to], row[to] = at, 0.0
+                    met_by[to] = at
+                    row[to] = 0.0
                     if turn[to] < turn[at] and leaving[to] > 0:
                         heapq.heappush(taken_out, turn[to])
                     else:
-                        kept[moves], moves = to, moves + 1
+                        kept[moves] = to
+                        moves = moves + 1
                 row[to] += share * (chances[entry] if passed == at else weights[entry])
             operations += stop - first
             if filled + moves >= room or operations > patience:
@@ -100,21 +113,26 @@ def _factors(chances: Any, places: Any, starts: Any, discount: float, last: int,
                 break
             passed = order[heapq.heappop(taken_out)]
             share = row[passed] / (leaving[passed] + (1 - discount) * time[passed])
-            weights[filled], columns[filled], filled = share, passed, filled + 1
+            weights[filled] = share
+            columns[filled] = passed
+            filled = filled + 1
             time[at] += share * time[passed]
             first, stop = middle[passed], end[passed]
         middle[at] = filled
         for to in kept[:moves]:
             leaving[at] += row[to]
-            weights[filled], columns[filled], filled = row[to], to, filled + 1
+            weights[filled] = row[to]
+            columns[filled] = to
+            filled = filled + 1
         if leaving[at] < _NEVER * time[at]:
-            leaving[at], filled = 0.0, middle[at]
+            leaving[at] = 0.0
+            filled = middle[at]
         end[at] = filled
     return factors, operations
 
 
 @compiled
-def _solve(factors: Any, costs: Any, fading: float, per_period: bool) -> Any:
+def _solve(factors: Arrays, costs: np.ndarray, fading: float, per_period: bool) -> Any:
     """The cost per period from each place, or else its total until the chain is in the last place."""
     order, weights, columns, begin, middle, end, time, leaving = factors
     result = costs.copy()
@@ -138,7 +156,7 @@ def _solve(factors: Any, costs: Any, fading: float, per_period: bool) -> Any:
 
 
 @compiled
-def _shares(factors: Any, mass: Any, fading: float) -> Any:
+def _shares(factors: Arrays, mass: np.ndarray, fading: float) -> Any:
     order, weights, columns, begin, middle, end, time, leaving = factors
     for at in order:
         if leaving[at] > 0:

@@ -55,7 +55,10 @@ class Frequencies:
 
 class _Rows:
     def __init__(self, starts: Ints, chances: Floats, rows: Ints, states: Ints, least: int) -> None:
-        self._starts, self._chances, self._rows, self._states = starts, chances, rows, states
+        self._starts = starts
+        self._chances = chances
+        self._rows = rows
+        self._states = states
         self._widths = np.diff(starts)
         self._counts = np.where(self._widths[rows] > 1, np.maximum(_PER_OUTCOME * self._widths[rows], least), 0)
 

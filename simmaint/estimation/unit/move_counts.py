@@ -6,17 +6,18 @@ import numpy as np
 
 from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats
-from simmaint.simulation.compiling import compiled
+from simmaint.simulation.compiling import Arrays, compiled
 from simmaint.simulation.steps import Steps
 
 _OCTAVES = 2048  # the exponents of a float
 
 
-class Census:
+class MoveCounts:
     """Collects the moves of a chain into `Events`, by the sign and the octave of their effect."""
 
     def __init__(self, steps: Steps) -> None:
-        self._steps, self._bins = tuple(steps), np.zeros((2, 2 * _OCTAVES))
+        self._steps = tuple(steps)
+        self._bins = np.zeros((2, 2 * _OCTAVES))
 
     def add(self, shares: Floats, worth: Floats, scale: Floats) -> Floats:
         """Count the moves from each place, and return the flow into each node.
@@ -32,12 +33,14 @@ class Census:
 
 
 @compiled
-def _count(steps: Any, shares: Any, worth: Any, scale: Any, bins: Any) -> Any:
+def _count(steps: Arrays, shares: np.ndarray, worth: np.ndarray, scale: np.ndarray, bins: np.ndarray) -> Any:
     row, offset, wear_starts, outcomes, wear_chances, branch_starts, branch_chances, _ = steps
-    flow, effect = np.zeros(len(worth)), np.empty(1)
+    flow = np.zeros(len(worth))
+    effect = np.empty(1)
     bits = effect.view(np.uint64)
     for at in range(len(row)):
-        mean, entries = 0.0, range(wear_starts[row[at]], wear_starts[row[at] + (shares[at] > 0)])
+        mean = 0.0
+        entries = range(wear_starts[row[at]], wear_starts[row[at] + (shares[at] > 0)])
         for entry in entries:
             arrival = offset[at] + outcomes[entry]
             for node in range(branch_starts[arrival], branch_starts[arrival + 1]):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from simmaint.model.arrays import Floats, Ints
-from simmaint.simulation.runner import Runner
-from simmaint.simulation.work import Watch
+from simmaint.simulation.engines.runner import Runner
+from simmaint.simulation.engines.work import Watch
 
 Watcher = Callable[[Ints], Watch]  # makes a watch for these replications
 
@@ -27,7 +27,7 @@ class UnitRuns:
 
     def advance(self, periods: int, last: bool = False) -> Floats:
         # Runs that counted their opening inspection must not count the one that opens the period after their last.
-        closing = self._runner.tally.closes or self._skipped or not last
+        closing = self._runner.rewards.closes or self._skipped or not last
         later = self._runner.advance(self._runs, periods, closing, self._watch)
         self._runs = later._replace(totals=np.zeros_like(later.totals))
         return later.totals
@@ -60,14 +60,16 @@ class UnitCycles:
         return periods
 
     def totals(self) -> list[Floats]:
-        runner, totals = self._runner, []
-        at_home = runner.tally.before[self._origins[0], :, None]
+        runner = self._runner
+        totals = []
+        at_home = runner.rewards.before[self._origins[0], :, None]
         for origin, (operating, repair, time, far_excess) in zip(
             self._origins, self._sums.transpose(0, 2, 1), strict=True
         ):
             # The engines pay for a period on entering it: so not for an excursion's first, and for one beyond its last.
             ends = (
-                self._count * (runner.tally.before[origin, :, None] - at_home) + at_home * (1 - runner.discount) * time
+                self._count * (runner.rewards.before[origin, :, None] - at_home)
+                + at_home * (1 - runner.discount) * time
             )
             totals.append(np.vstack([np.array([operating, repair + far_excess]) + ends, time]))
         if len(totals) > 1 and runner.unit.chain.plan.cycle.inspect_first:  # the origin lies a period before time 0

@@ -21,11 +21,11 @@ from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import annuity
 from simmaint.model.graph import period
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policy import Policy
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
-from simmaint.simulation.beyond import Outgrown, Unfollowed, Unit, with_units
-from simmaint.simulation.chain import Chain, Tally
-from simmaint.simulation.runner import Runner
+from simmaint.simulation.beyond import Outgrown, PolicyChain, Unfollowed, with_chains
+from simmaint.simulation.chain import Chain, Rewards
+from simmaint.simulation.engines.runner import Runner
 
 T = TypeVar("T")
 
@@ -38,7 +38,9 @@ _LEAST_PROBED = 2**12
 class UnitSubject:
     """`measure` says what a period pays: by default, the model's costs."""
 
-    def __init__(self, model: Model, start: Label, measure: Callable[[Chain, float], Tally] = Tally.of_costs) -> None:
+    def __init__(
+        self, model: Model, start: Label, measure: Callable[[Chain, float], Rewards] = Rewards.of_costs
+    ) -> None:
         arrays = arrays_of(model)
         self._model = model
         self._position = arrays.start(start)
@@ -50,26 +52,26 @@ class UnitSubject:
     def with_sources(self, policies: dict[str, Policy], discount: float, work: Callable[[list[Source]], T]) -> T:
         """With no last state: on ever wider windows, and if none is wide enough for strata, again with paths alone."""
 
-        def attempt(may_stratify: bool, units: list[Unit]) -> T:
+        def attempt(may_stratify: bool, units: list[PolicyChain]) -> T:
             measure = self._measure
             return work(
                 [UnitSource(unit.name, discount, unit, measure(unit.chain, discount), may_stratify) for unit in units]
             )
 
         try:
-            return with_units(self._model, policies, self._position, partial(attempt, True))
+            return with_chains(self._model, policies, self._position, partial(attempt, True))
         except Unfollowed as error:
             if not error.by_strata:
                 raise
-            return with_units(self._model, policies, self._position, partial(attempt, False))
+            return with_chains(self._model, policies, self._position, partial(attempt, False))
 
 
 @dataclass(frozen=True)
 class UnitSource(Source):
     name: str
     discount: float
-    unit: Unit
-    tally: Tally
+    unit: PolicyChain
+    rewards: Rewards
     may_stratify: bool = True
     home: int = 0  # the place that cycles start from
     watcher: Watcher | None = None
@@ -81,10 +83,10 @@ class UnitSource(Source):
     @cached_property
     def costs(self) -> tuple[Floats, Floats]:
         nodes = self.unit.chain.structure.nodes
-        return self.tally.before[nodes, 0], self.tally.opening[nodes, 1]
+        return self.rewards.before[nodes, 0], self.rewards.opening[nodes, 1]
 
     def runner(self, draws: Draws) -> Runner:
-        return Runner(self.unit, self.tally, self.discount, draws.streams, draws.pool)
+        return Runner(self.unit, self.rewards, self.discount, draws.streams, draws.pool)
 
     def runs(self, replications: Ints, draws: Draws) -> UnitRuns:
         return UnitRuns(self.runner(draws), replications, self.watcher)
@@ -120,8 +122,8 @@ class UnitSource(Source):
     def survey_periods(self) -> int:
         return survey_periods(self.unit.chain)
 
-    def path_doubts(self) -> list[str]:
-        return self.unit.tail_doubts()
+    def path_warnings(self) -> list[str]:
+        return self.unit.tail_warnings()
 
     def findings(self, request: Request, draws: Draws) -> Findings:
         """From a survey of every place, or from bounds if there is no time for one or the chain is too large."""
@@ -134,11 +136,11 @@ class UnitSource(Source):
             return self._bounded(request, runner)
         cycles = request.cycles and len(self.unit.chain.structure.anchors) == 1
         values = survey.values if reduction in ("control", "exact") else None
-        tally = controlled(runner, values) if reduction else self.tally
-        events, beyond = survey.events(tally, cycles)
+        rewards = controlled(runner, values) if reduction else self.rewards
+        events, beyond = survey.events(rewards, cycles)
         control = 0.0 if values is None else float(survey.shares @ np.abs(values).sum(axis=1))
         return Findings(
-            source=replace(self, tally=tally, home=survey.home),
+            source=replace(self, rewards=rewards, home=survey.home),
             events=events + beyond,
             periods=survey.periods,
             reduction=reduction,
@@ -146,7 +148,7 @@ class UnitSource(Source):
             scale=survey.scale,
             rounding=_SUM_ROUNDING * survey.scale + _CONTROL_ROUNDING * control / (1 - self.discount or 1),
             times=survey.times if cycles else (math.inf, 0.0),
-            plain_variance=sum(part.variance for part in survey.events(self.tally)) if reduction else math.nan,
+            plain_variance=sum(part.variance for part in survey.events(self.rewards)) if reduction else math.nan,
             start_up_bias=0.0 if span is None else survey.start_up_bias(*span),
             improvable=reduction == "control" and events.variance > beyond.variance,
             stratified=self._stratified(survey),
@@ -179,7 +181,7 @@ class UnitSource(Source):
         events = Events.at_most((most - least) * (1 + memory) if self.is_random and most > least else 0)
         if request.reduction:
             return Findings(
-                replace(self, tally=controlled(runner, None), home=home), events, periods, memory, "conditional"
+                replace(self, rewards=controlled(runner, None), home=home), events, periods, memory, "conditional"
             )
         return Findings(replace(self, home=home), events, periods, memory)
 
@@ -190,6 +192,6 @@ class UnitSource(Source):
             return super().events_of_a_run(horizon, draws)
         if events := survey.events_within(horizon):
             return events
-        within, beyond = survey.events(self.tally)
+        within, beyond = survey.events(self.rewards)
         events = within + beyond
         return Events(events.rate * annuity(self.discount, horizon), events.effect)

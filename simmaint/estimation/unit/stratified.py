@@ -17,7 +17,7 @@ from simmaint.estimation.sampler import Sampler
 from simmaint.estimation.unit.frequencies import Frequencies, Weights
 from simmaint.estimation.unit.sums import sums_over
 from simmaint.model.arrays import Floats
-from simmaint.simulation.runner import Runner
+from simmaint.simulation.engines.runner import Runner
 
 GROUPS = 32
 
@@ -30,27 +30,34 @@ class Stratified(Sampler):
     def __init__(self, runner: Runner, home: int, rounding: float) -> None:
         self.runner = runner
         self._rounding = rounding
-        self._costs, self._home = runner.tally.expected(runner.unit.chain), home
+        self._costs = runner.rewards.expected(runner.unit.chain)
+        self._home = home
         self._frequencies = Frequencies(runner.unit.chain)
-        self._parts, self._split = np.zeros((2, GROUPS)), False
+        self._parts = np.zeros((2, GROUPS))
+        self._split = False
 
     def work(self, size: int) -> float:
         return GROUPS * self._frequencies.periods(size)
 
     def grow(self, size: int) -> None:
-        wear, repairs, costs = np.zeros(1), np.zeros(1), []
+        wear = np.zeros(1)
+        repairs = np.zeros(1)
+        costs = []
         for group in range(GROUPS):
             weights = self._frequencies.draw(self.runner.streams, group, size)
             wear, repairs = wear + weights[0], repairs + weights[1]
             costs.append(self._cost(weights))
             progress.report(group + 1, GROUPS)
-        pooled, mean = self._cost((wear, repairs)), np.mean(costs, axis=0)
+        pooled = self._cost((wear, repairs))
+        mean = np.mean(costs, axis=0)
         bias = (mean - pooled) / (GROUPS - 1)
-        self._parts, self.bias = np.transpose(costs - mean + pooled - bias), 2 * abs(float(bias.sum())) + self._rounding
+        self._parts = np.transpose(costs - mean + pooled - bias)
+        self.bias = 2 * abs(float(bias.sum())) + self._rounding
         self.size, self.periods = size, self.periods + int(self.work(size))
 
     def _cost(self, weights: Weights) -> Floats:
-        chain, discount = self.runner.unit.chain, self.runner.discount
+        chain = self.runner.unit.chain
+        discount = self.runner.discount
         reached = chain.structure.reached
         sums = sums_over(self._frequencies.steps(weights).moves(reached), reached, discount, self._home)
         if sums is None:
@@ -62,9 +69,9 @@ class Stratified(Sampler):
     def parts(self) -> Floats:
         return self._parts
 
-    def start_up_doubts(self, std_error: float) -> list[str]:
-        doubt = (
+    def start_up_warnings(self, std_error: float) -> list[str]:
+        warning = (
             "some states are left with a chance below 1e-250 and were taken never to be left, so the estimate is the "
             "average over any time that matters, and may not be its limit"
         )
-        return [doubt] if self._split else []
+        return [warning] if self._split else []

@@ -30,7 +30,8 @@ class Sweeps:
     @classmethod
     def of(cls, moves: Moves, reached: Flags, discount: float, last: int) -> "Sweeps | None":
         """None unless steps soon level out some arbitrary values over all places, the slowest included."""
-        count, idle = len(reached), np.flatnonzero(~reached)
+        count = len(reached)
+        idle = np.flatnonzero(~reached)
         matrix = sparse.csr_array(tuple(moves), shape=(count, count))
         matrix = discount * (matrix + sparse.csr_array((np.ones(len(idle)), (idle, 0 * idle + last)), matrix.shape))
         values = np.random.default_rng(0).random(count)

@@ -12,12 +12,12 @@ import numpy as np
 
 from simmaint.estimation.unit.elimination import MOST_MOVES
 from simmaint.estimation.unit.frequencies import Frequencies
-from simmaint.estimation.unit.move_counts import Census
+from simmaint.estimation.unit.move_counts import MoveCounts
 from simmaint.estimation.unit.sums import Sums, sums_over
 from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats
-from simmaint.simulation.chain import Chain, Tally
-from simmaint.simulation.runner import Runner
+from simmaint.simulation.chain import Chain, Rewards
+from simmaint.simulation.engines.runner import Runner
 from simmaint.simulation.steps import Steps
 
 _STAGES = 16  # random spans whose sum stands for a warm-up
@@ -45,13 +45,16 @@ class Survey:
     def of(cls, runner: Runner, discount: float, detail: int = 1) -> "Survey | None":
         """None if the chain is too large. A detail of 0 takes the model's own chances, for exact control variates."""
         chain = runner.unit.chain
-        reached, anchor = chain.structure.reached, chain.structure.anchors[0]
+        reached = chain.structure.reached
+        anchor = chain.structure.anchors[0]
         if chain.steps.entries(reached) > MOST_MOVES:
             return None
-        steps, periods = chain.steps, 0
+        steps = chain.steps
+        periods = 0
         if detail:
             frequencies = Frequencies(chain)
-            steps, periods = frequencies.steps(frequencies.draw(runner.streams, 0, detail)), frequencies.periods(detail)
+            steps = frequencies.steps(frequencies.draw(runner.streams, 0, detail))
+            periods = frequencies.periods(detail)
         moves = steps.moves(reached)
         sums = sums_over(moves, reached, discount, anchor)
         if sums and (home := often_visited(sums.shares(_in(chain, anchor)))) != anchor:
@@ -69,7 +72,7 @@ class Survey:
     @cached_property
     def costs(self) -> Floats:
         """By place, the two expected measures of a period."""
-        return self.runner.tally.expected(self.chain)
+        return self.runner.rewards.expected(self.chain)
 
     @cached_property
     def shares(self) -> Floats:
@@ -101,28 +104,31 @@ class Survey:
     def _lead(self) -> float:
         return self.chain.lead(self.discount)
 
-    def events(self, tally: Tally, cycles: bool = False) -> tuple[Events, Events]:
-        """The real chain's moves with their effect on a tally, and the repairs beyond a window with theirs.
+    def events(self, rewards: Rewards, cycles: bool = False) -> tuple[Events, Events]:
+        """The real chain's moves with their effect on some rewards, and the repairs beyond a window with theirs.
 
-        The tally is the runner's own, or one with less variance. The rates are by the period of runs, or of cycles.
+        The rewards are the runner's own, or have less variance. The rates are by the period of runs, or of cycles.
         """
-        chain, discount = self.chain, self.runner.discount
-        if tally is self.runner.tally:
-            worth = tally.after.sum(axis=1) + self.discount * self.values.sum(axis=1)[chain.place]
+        chain = self.chain
+        discount = self.runner.discount
+        if rewards is self.runner.rewards:
+            worth = rewards.after.sum(axis=1) + self.discount * self.values.sum(axis=1)[chain.place]
         else:  # the noise that is left is in what the control missed, which is the value of its residual
-            residual = tally.by_arrival(discount)[chain.node_of].sum(axis=1, keepdims=True) / discount
+            residual = rewards.by_arrival(discount)[chain.node_of].sum(axis=1, keepdims=True) / discount
             worth = self.discount * self.sums.relative(residual)[chain.place, 0]
-        census, beyond = Census(chain.steps), Events.of([], [])
+        counts = MoveCounts(chain.steps)
+        beyond = Events.of([], [])
         for shares, weight in self._legs(cycles):
             opening = np.where(_in(chain, self._origin), self._lead, 1.0)  # the move from the origin is not discounted
-            beyond = self._far_events(beyond, census.add(shares * opening, worth, weight / opening), weight)
-        return census.events(), beyond
+            beyond = self._far_events(beyond, counts.add(shares * opening, worth, weight / opening), weight)
+        return counts.events(), beyond
 
     def _legs(self, cycles: bool) -> list[tuple[Floats, float]]:
         """The time that paths spend in each place, and the weight of that time in the estimate."""
         if not cycles or not self.times[1]:
             return [(self.shares, 1.0)]
-        time, fading = self.times[0], 1 - self.discount
+        time = self.times[0]
+        fading = 1 - self.discount
         from_home = self.sums.shares(_in(self.chain, self.home))
         after = self.shares[self.home] * time  # the weight of all that follows the first passage
         before = (self.shares - after * from_home).clip(0)
@@ -130,29 +136,36 @@ class Survey:
 
     def events_within(self, horizon: int) -> Events | None:
         """The same for the plain total of one run, with rates by the run. None if the horizon is too long for that."""
-        chain, tally, discount = self.chain, self.runner.tally, self.runner.discount
-        count, entries = len(self.costs), self.steps.entries(chain.structure.reached)
+        chain = self.chain
+        rewards = self.runner.rewards
+        discount = self.runner.discount
+        count = len(self.costs)
+        entries = self.steps.entries(chain.structure.reached)
         if horizon > _LONGEST_STEPPED or horizon * (count + entries) > _MOST_STEPPED:
             return None
-        before, after = tally.before[chain.node_of].sum(axis=1), tally.after.sum(axis=1)
-        worths = [after * tally.closes]  # of the last period's moves, and then back to the first
+        before = rewards.before[chain.node_of].sum(axis=1)
+        after = rewards.after.sum(axis=1)
+        worths = [after * rewards.closes]  # of the last period's moves, and then back to the first
         for period in range(horizon):
             values = (before + self.steps.expected(worths[-1][:, None])[:, 0])[chain.place]
-            worths.append(after + discount * values if period < horizon - 1 else tally.opening.sum(axis=1) + values)
+            worths.append(after + discount * values if period < horizon - 1 else rewards.opening.sum(axis=1) + values)
         weights = [1.0, *discount ** np.arange(horizon)]
         first = 0 if chain.plan.cycle.inspect_first else 1  # else nothing is drawn before the first period
-        census, shares, flows = Census(chain.steps), _in(chain, self._origin), np.zeros(len(after))
+        counts = MoveCounts(chain.steps)
+        shares = _in(chain, self._origin)
+        flows = np.zeros(len(after))
         for worth, weight in zip(worths[::-1][first:], weights[first:], strict=True):
-            flow = census.add(shares, worth, np.full(count, weight))
-            shares, flows = np.bincount(chain.place, flow, count).astype(float), flows + weight * flow
-        return self._far_events(census.events(), flows, 1.0)
+            flow = counts.add(shares, worth, np.full(count, weight))
+            shares = np.bincount(chain.place, flow, count).astype(float)
+            flows = flows + weight * flow
+        return self._far_events(counts.events(), flows, 1.0)
 
     def _far_events(self, events: Events, flow: Floats, weight: float) -> Events:
         """The events, and with them the spread of repair costs beyond a window, at this flow into the nodes."""
         tail = self.chain.plan.cycle.tail
         for node, costs in self.runner.unit.far_costs.items():
             if tail and costs is not None and np.ptp(costs) > 0:
-                excess = (costs - self.chain.repair[node]) * self.runner.tally.far_weight
+                excess = (costs - self.chain.repair[node]) * self.runner.rewards.far_weight
                 events += Events.of(flow[node] * tail.weights, weight * excess)
         return events
 
@@ -161,8 +174,8 @@ class Survey:
         unit = self.runner.unit
         if not unit.far_costs:
             return True
-        flow = Census(self.chain.steps).add(self.shares, np.zeros(len(self.chain.place)), self.shares)
-        size = np.abs(self.runner.tally.by_arrival(self.runner.discount)).sum(axis=1)
+        flow = MoveCounts(self.chain.steps).add(self.shares, np.zeros(len(self.chain.place)), self.shares)
+        size = np.abs(self.runner.rewards.by_arrival(self.runner.discount)).sum(axis=1)
         felt = flow * (size + flow @ size) > _NEGLIGIBLE_SHARE * (flow @ size)
         return not any(felt[node] and not unit.lumps_exactly(node) for node in unit.far_costs)
 
@@ -172,12 +185,14 @@ class Survey:
         Both spans are taken as random, with these means, so that this costs the same for any length.
         """
         reached = self.chain.structure.reached
-        moves, stages = self.steps.moves(reached), min(warmup, _STAGES)
+        moves = self.steps.moves(reached)
+        stages = min(warmup, _STAGES)
         discounts = warmup / (warmup + max(stages, 1)), 1 - 1 / horizon, 1.0
         warming, counting, settled = (sums_over(moves, reached, discount, self.home) for discount in discounts)
         if warming is None or counting is None or settled is None:
             return np.nan
-        chain, costs = self.chain, self.costs.sum(axis=1)
+        chain = self.chain
+        costs = self.costs.sum(axis=1)
         nodes = chain.entry_nodes
         shares = np.bincount(chain.place[nodes], self.steps.branch_chances[nodes], len(costs)).astype(float)
         for _ in range(stages):

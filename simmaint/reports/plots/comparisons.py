@@ -42,11 +42,13 @@ def gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
 def threshold_curve(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Exact cost against threshold, with the simulated band. Costs far above the best run off the top."""
     details = comparison.details.value
-    curve, optimal = details.curve, comparison.table["exact"].iloc[0]
+    curve = details.curve
+    optimal = comparison.table["exact"].iloc[0]
     if curve.empty:
         raise ModelError("threshold_curve: the model allows no threshold rule that renews the unit")
     ax = style.prepared(ax, "first state repaired", style.cost_words(comparison.about, comparison.discount))
-    band, best = curve.dropna(), curve["exact"].idxmin()
+    band = curve.dropna()
+    best = curve["exact"].idxmin()
     ax.fill_between(band.index, band["low"], band["high"], color=style.SKY, alpha=0.35, linewidth=0)
     errors = [band["mean"] - band["low"], band["high"] - band["mean"]]
     label = f"simulated, {percent(comparison.confidence)} band"
@@ -67,7 +69,8 @@ def threshold_curve(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 def policy_map(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """What each policy does in each state."""
-    details, names = comparison.details.value, ranked(comparison)
+    details = comparison.details.value
+    names = ranked(comparison)
     steps = details.steps.assign(width=lambda runs: runs["last"] - runs["first"] + 1)
     repairs = list(
         steps[steps["step"] != "keep"].groupby("step", sort=False)["width"].sum().sort_values(ascending=False).index
@@ -110,9 +113,11 @@ def cost_split(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 def cost_distribution(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """The spread of one unit's total cost over a planning horizon, by policy."""
-    details, about = comparison.details.value, comparison.about
+    details = comparison.details.value
+    about = comparison.about
     table = details.spread.loc[ranked(comparison)]
-    kind, rows = "total" if comparison.discount == 1 else "discounted", range(len(table))
+    kind = "total" if comparison.discount == 1 else "discounted"
+    rows = range(len(table))
     ax = style.prepared(
         ax, f"{kind} cost over {details.horizon} {about.periods}{style.in_currency(about)}", "policy", len(table)
     )
@@ -128,12 +133,14 @@ def condition_over_time(
     comparison: Comparison, ax: Axes | None = None, *, policies: Sequence[str] | None = None
 ) -> Axes:
     """The mean state, with a band for four in five units. By default for the optimum and the current policy."""
-    details, names = comparison.details.value, list(comparison.table.index)
+    details = comparison.details.value
+    names = list(comparison.table.index)
     ax = style.prepared(ax, comparison.about.period, "state (best at the top)")
     for index, name in enumerate(policies or filter(None, [names[0], comparison.current])):
         if name not in names:
             raise unknown("policies", "policy", name, names)
-        rows, look = details.condition[details.condition["policy"] == name], style.line(index)
+        rows = details.condition[details.condition["policy"] == name]
+        look = style.line(index)
         ax.fill_between(rows["period"], rows["p10"], rows["p90"], color=look["color"], alpha=0.16, linewidth=0)
         ax.plot(rows["period"], rows["mean"], label=style.text(name, 30), **look)
     ax.yaxis.set_inverted(True)

@@ -72,7 +72,8 @@ def fleet_conditions(result: FleetResult, ax: Axes | None = None, *, rule: str |
     names = [name.removeprefix("share ") for name in rows["measure"].unique()]
     shares = rows["mean"].to_numpy().reshape(len(names), -1)
     bands = np.array_split(np.arange(len(names)), min(len(names), _MOST_BANDS))
-    labels = [style.text(names[band[0]] + f" to {names[band[-1]]}" * (len(band) > 1), 24) for band in bands]
+    spans = [f"{names[band[0]]} to {names[band[-1]]}" if len(band) > 1 else names[band[0]] for band in bands]
+    labels = [style.text(span, 24) for span in spans]
     ax = style.prepared(ax, result.about.period, "share of units, by state")
     colours = colormaps["cividis"](np.linspace(1, 0, len(bands)))
     layers = [shares[band].sum(axis=0) for band in bands]

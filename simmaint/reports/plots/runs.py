@@ -27,7 +27,8 @@ def sample_path(log: pd.DataFrame, ax: Axes | None = None) -> Axes:
     position = {label: index for index, label in enumerate(labels)}.get if labels else float
     ax = style.prepared(ax, "period", "state (best at the top)")
     for index, (run, rows) in enumerate(list(log.groupby("replication"))[:_MOST_PATHS]):
-        look, repairs = style.line(index), rows[rows["repair"].notna() & (rows["repair"] != "keep")]
+        look = style.line(index)
+        repairs = rows[rows["repair"].notna() & (rows["repair"] != "keep")]
         running = rows["running"].map(position, na_action="ignore").to_numpy(float)
         edges = np.column_stack([rows["period"], rows["period"] + 1]).ravel()
         ax.plot(edges, np.repeat(running, 2), label=f"run {run}", **look)

@@ -4,7 +4,9 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import XAxis, YAxis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from simmaint.results.base import printable
@@ -66,9 +68,9 @@ def name_rows(ax: Axes, names: Sequence[object]) -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def name_states(axis: Any, labels: Sequence[object]) -> None:
+def name_states(axis: XAxis | YAxis, labels: Sequence[object]) -> None:
     """Label an axis of positions with the states' names; with no labels, the positions are the names."""
-    across = axis.axis_name == "x"
+    across = isinstance(axis, XAxis)
     wordy = across and max((len(str(label)) for label in labels), default=0) > 3
     axis.set_major_locator(
         MaxNLocator((3 if is_narrow(axis.axes) else 5) if wordy else 9 if labels else 5, integer=True)
@@ -100,7 +102,7 @@ def in_currency(about: About) -> str:
     return f" ({about.currency})" if about.currency else ""
 
 
-def intervals(ax: Axes, table: Any, mean: str, low: str, high: str, label: str) -> None:
+def intervals(ax: Axes, table: pd.DataFrame, mean: str, low: str, high: str, label: str) -> None:
     """One named row per entry, with its estimate and interval."""
     errors = [(table[mean] - table[low]).clip(lower=0), (table[high] - table[mean]).clip(lower=0)]
     ax.errorbar(table[mean], range(len(table)), xerr=errors, fmt="o", color=BLUE, capsize=3, markersize=5, label=label)

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from simmaint.errors import unknown
-from simmaint.model.wording import threshold_name
+from simmaint.model.policies.wording import threshold_name
 from simmaint.reports.plots import style
 from simmaint.results.digits import percent
 

@@ -24,7 +24,8 @@ def per_state(cycle: Cycle, place: str, entries: list[int] | None) -> Ints:
 
 def function_targets(cycle: Cycle, function: Callable[..., Label]) -> Ints:
     """The function maps labels to labels. If they are words and it can only do sums, it gets positions."""
-    states, found = cycle.states, np.arange(cycle.size)
+    states = cycle.states
+    found = np.arange(cycle.size)
     if not isinstance(states.labels, range | None):
         worded = all(isinstance(label, str) for label in states.labels)
         try:
@@ -67,7 +68,8 @@ def action_choice(cycle: Cycle, name: str) -> int:
 
 def choices_for(cycle: Cycle, targets: Ints) -> Ints:
     """The choice that leads to each target."""
-    repairs, found = cycle.repairs, np.arange(cycle.size)
+    repairs = cycle.repairs
+    found = np.arange(cycle.size)
     if not isinstance(repairs, NamedRepairs):
         return targets
     columns = range(len(repairs.names))

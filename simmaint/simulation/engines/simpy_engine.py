@@ -7,10 +7,10 @@ import simpy
 
 from simmaint.model.arrays import Floats, Ints
 from simmaint.simulation.chain import Chain
+from simmaint.simulation.engines.work import LONGEST_EXCURSION, Advance, Advanced, Excursions, Period, Returned
 from simmaint.simulation.kernels import EXCURSION_STRIDE, FADED
 from simmaint.simulation.life import Life, Rules
 from simmaint.simulation.streams import GOLDEN, Keys
-from simmaint.simulation.work import LONGEST_EXCURSION, Advance, Advanced, Excursions, Period, Returned
 
 STRIDE = 2**17
 SECONDS = 3e-6
@@ -29,7 +29,8 @@ class _Stage:
 
     def unit_at(self, node: int, wear_key: int, repair_key: int) -> tuple[Life, Callable[[], None]]:
         """A unit at the start of a period, and the step that takes it to the start of the next."""
-        chain, env = self._chain, simpy.Environment()
+        chain = self._chain
+        env = simpy.Environment()
         life = Life(env, self.rules, int(chain.state[node]), int(chain.remaining[node]), not chain.down[node])
         life.seed(wear_key, repair_key)
         life.decision = self.rules.decision(node) if chain.inspected[node] else None
@@ -51,7 +52,8 @@ class _Stage:
 def openings(chain: Chain, repair_keys: Keys) -> Ints:
     if not chain.plan.cycle.inspect_first:
         return np.full(len(repair_keys), chain.origin)
-    stage, nodes = _Stage(chain), []
+    stage = _Stage(chain)
+    nodes = []
     for key in repair_keys.tolist():
         life = Life(simpy.Environment(), stage.rules, chain.entry, to_go=0)
         life.seed(0, key)
@@ -61,11 +63,15 @@ def openings(chain: Chain, repair_keys: Keys) -> Ints:
 
 
 def advance(task: Advance) -> Advanced:
-    stage, runs = _Stage(task.chain), task.runs.copy()
+    stage = _Stage(task.chain)
+    runs = task.runs.copy()
     path = np.empty((len(runs.nodes), task.periods) if task.record else (0, 0), dtype=np.int64)
-    discount, lead = task.discount, task.chain.lead(task.discount)
+    discount = task.discount
+    lead = task.chain.lead(task.discount)
     # Plain costs are the unit's own. Any other rewards are looked up by node.
-    before, after = (None, None) if task.tally.are_costs else (task.tally.before.tolist(), task.tally.after.tolist())
+    before, after = (
+        (None, None) if task.rewards.are_costs else (task.rewards.before.tolist(), task.rewards.after.tolist())
+    )
     for run, node in enumerate(runs.nodes.tolist()):
         life, step = stage.unit_at(node, int(runs.wear_keys[run]), int(runs.repair_keys[run]))
         weight = float(runs.weights[run])
@@ -73,7 +79,8 @@ def advance(task: Advance) -> Advanced:
         for period in range(task.periods):
             state, running, running_cost, opening = life.state, life.running, life.operating_cost, life.decision
             step()
-            old, node = node, stage.node_of(life)
+            old = node
+            node = stage.node_of(life)
             late = weight if task.closing or period < task.periods - 1 else 0.0
             if before and after:
                 operating = operating + late * after[node][0] + weight * before[old][0]
@@ -88,15 +95,20 @@ def advance(task: Advance) -> Advanced:
             if task.watch:
                 task.watch(run, Period(state, running, running_cost, opening, life.decision, life.draw))
             weight = weight * discount if weight > 1e-290 else 0.0
-        runs.nodes[run], runs.weights[run], runs.totals[run] = node, weight, (operating, repair)
+        runs.nodes[run] = node
+        runs.weights[run] = weight
+        runs.totals[run] = (operating, repair)
     return Advanced(runs, path, stage.log())
 
 
 def excursions(task: Excursions) -> Returned:
-    stage, periods = _Stage(task.chain), 0
-    home, pay = task.home.tolist(), task.tally.by_arrival(task.discount).tolist()
+    stage = _Stage(task.chain)
+    periods = 0
+    home = task.home.tolist()
+    pay = task.rewards.by_arrival(task.discount).tolist()
     done, sums = task.groups.done.tolist(), task.groups.sums.tolist()
-    discount, lead = task.discount, task.chain.lead(task.discount)
+    discount = task.discount
+    lead = task.chain.lead(task.discount)
     life, step = stage.unit_at(task.origin, 0, 0)
     node = task.origin
     for group, total in enumerate(sums):
@@ -105,13 +117,15 @@ def excursions(task: Excursions) -> Returned:
             if home[node] and home[task.origin]:  # one life goes on from cycle to cycle
                 life.seed(*keys)
             else:
-                (life, step), node = stage.unit_at(task.origin, *keys), task.origin
+                (life, step) = stage.unit_at(task.origin, *keys)
+                node = task.origin
             weight = 1.0
             for _ in range(LONGEST_EXCURSION):
                 step()
-                old, node = node, stage.node_of(life)
+                old = node
+                node = stage.node_of(life)
                 costs = discount * life.operating_cost, lead * life.decision.cost if life.decision else 0.0
-                operating, repair = costs if task.tally.are_costs else pay[node]
+                operating, repair = costs if task.rewards.are_costs else pay[node]
                 total[:] = total[0] + weight * operating, total[1] + weight * repair, total[2] + weight
                 if life.went_far:
                     stage.log_far_move(group, 0, weight, old, node, life.draw)

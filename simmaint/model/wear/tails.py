@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simmaint.model.arrays import Floats
-from simmaint.model.laws import Law
+from simmaint.model.wear.laws import Law
 
 _SINGLE_TERMS = 512
 _BLOCKS = 100
@@ -28,7 +28,8 @@ class Tail:
     @classmethod
     def of(cls, law: Law, first: int) -> "Tail":
         lengths = _SINGLE_TERMS * 2.0 ** np.arange(_BLOCKS)[:, None]
-        centres, halves = first + 1.5 * lengths - 0.5, lengths / 2
+        centres = first + 1.5 * lengths - 0.5
+        halves = lengths / 2
         nodes = np.round(centres + halves * np.polynomial.legendre.leggauss(_NODES)[0])
         basis = np.polynomial.legendre.legvander((nodes - centres) / halves, _NODES - 1)
         # The sum of each Legendre polynomial over the block: its integral, plus Euler and Maclaurin's term.

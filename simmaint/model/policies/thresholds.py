@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simmaint.model.arrays import Ints
-from simmaint.model.choices import threshold_choices
 from simmaint.model.cycle import Cycle
 from simmaint.model.graph import is_triangular
-from simmaint.model.plan import Plan
+from simmaint.model.policies.choices import threshold_choices
+from simmaint.model.policies.plan import Plan
 from simmaint.model.states import Label
 
 
@@ -27,7 +27,8 @@ class Thresholds:
         return cls(cycle, target + 1, threshold_choices(cycle, target, to, action))
 
     def allowed(self) -> Ints:
-        cost, found = self.cycle.repairs.cost, np.arange(self.cycle.size)
+        cost = self.cycle.repairs.cost
+        found = np.arange(self.cycle.size)
         can_keep = np.logical_and.accumulate(np.append(True, np.isfinite(cost[found, self.cycle.repairs.keep])))
         can_repair = np.logical_and.accumulate(np.append(np.isfinite(cost[found, self.repair]), True)[::-1])[::-1]
         positions = np.flatnonzero(can_keep & can_repair)

@@ -7,37 +7,47 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from loky import cpu_count
 
 from simmaint import progress
 from simmaint.model.arrays import Flags, Floats, Ints
-from simmaint.simulation.beyond import OWNER, PERIOD, WEIGHT, Unit
-from simmaint.simulation.chain import Tally
+from simmaint.simulation.beyond import OWNER, PERIOD, WEIGHT, PolicyChain
+from simmaint.simulation.chain import Rewards
+from simmaint.simulation.engines.work import Advance, Engine, Excursions, Groups, Runs, Watch
 from simmaint.simulation.streams import GOLDEN, Streams, outputs
-from simmaint.simulation.work import Advance, Engine, Excursions, Groups, Runs, Watch
 
 T = TypeVar("T")
+Task = TypeVar("Task")
 
 _NOT_WORTH_SHARING = 2**17
+
+
+class Cluster(Protocol):
+    """A Dask client."""
+
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+
+Workers = Executor | Cluster
 
 
 class TooLong(Exception):
     """An excursion did not come home."""
 
 
-def as_executor(executor: Any) -> Executor | None:
+def as_executor(executor: Workers | None) -> Executor | None:
     """A Dask client's executor merges identical calls unless told that they are not pure."""
-    return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    return executor.get_executor(pure=False) if executor is not None and hasattr(executor, "get_executor") else executor
 
 
 class Pool:
     """An engine and the workers that run it."""
 
-    def __init__(self, engine: str = "compiled", workers: int | None = 1, executor: Any = None) -> None:
-        self.engine: Engine = import_module(f"simmaint.simulation.{engine}_engine")
+    def __init__(self, engine: str = "compiled", workers: int | None = 1, executor: Workers | None = None) -> None:
+        self.engine: Engine = import_module(f"simmaint.simulation.engines.{engine}_engine")
         self._executor = as_executor(executor)
         self._remote = executor is not None
         # Threads gain nothing on the SimPy engine, which holds the interpreter's lock.
@@ -57,7 +67,7 @@ class Pool:
         shares = 1 if periods < _NOT_WORTH_SHARING else min(self.workers, count)
         return [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
 
-    def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> list[T]:
+    def map(self, function: Callable[[Task], T], tasks: Sequence[Task]) -> list[T]:
         if len(tasks) == 1:
             return [function(tasks[0])]
         self._executor = self._executor or ThreadPoolExecutor(self.workers)
@@ -66,10 +76,10 @@ class Pool:
 
 @dataclass(frozen=True)
 class Runner:
-    """One policy, one tally and one family of random numbers."""
+    """One policy, its rewards and one family of random numbers."""
 
-    unit: Unit
-    tally: Tally
+    unit: PolicyChain
+    rewards: Rewards
     discount: float
     streams: Streams
     pool: Pool
@@ -81,20 +91,22 @@ class Runner:
 
     def start(self, replications: Ints) -> Runs:
         """Runs at time 0, with the opening inspection done and paid."""
-        chain, count = self.unit.chain, len(replications)
+        chain = self.unit.chain
+        count = len(replications)
         wear_keys, repair_keys = (outputs(self.streams.wear, replications), outputs(self.streams.repair, replications))
         nodes = self.pool.engine.openings(chain, repair_keys)
-        return Runs(wear_keys, repair_keys, nodes, np.ones(count), self.tally.opening[nodes])
+        return Runs(wear_keys, repair_keys, nodes, np.ones(count), self.rewards.opening[nodes])
 
     def advance(self, runs: Runs, periods: int, closing: bool = True, watch: Watch | None = None) -> Runs:
         """The runs some periods later."""
-        count, beyond = len(runs.nodes), np.zeros(len(runs.nodes))
+        count = len(runs.nodes)
+        beyond = np.zeros(len(runs.nodes))
         parts = self.pool.parts(count, count * periods)
         stride = max(self.stride * len(parts) // max(count, 1), 1)
         for first in range(0, periods, stride):
             length = min(stride, periods - first)
             task = Advance(
-                self.unit.chain, self.tally, self.discount, runs, length, closing or first + length < periods
+                self.unit.chain, self.rewards, self.discount, runs, length, closing or first + length < periods
             )
             tasks = [replace(task, runs=runs.copy(part), watch=watch) for part in parts]
             results = self.pool.map(self.pool.engine.advance, tasks)
@@ -107,7 +119,9 @@ class Runner:
 
     def trace(self, runs: Runs, periods: int) -> tuple[Ints, dict[tuple[int, int], int]]:
         """The nodes of each run from now to `periods` later, and the draws of far moves by (run, period)."""
-        done = self.pool.engine.advance(Advance(self.unit.chain, self.tally, self.discount, runs, periods, record=True))
+        done = self.pool.engine.advance(
+            Advance(self.unit.chain, self.rewards, self.discount, runs, periods, record=True)
+        )
         if len(done.log):
             self.unit.far_excess(done.log)  # which checks that the window held
         far = {(int(move[OWNER]), int(move[PERIOD])): int(move[-1]) for move in done.log}
@@ -119,14 +133,16 @@ class Runner:
         The columns of `sums` are the two measures, the discounted time, and what
         repairs beyond a window cost above their mean. `expected` is a guess at the periods.
         """
-        every, periods = np.arange(len(sums)), 0
+        every = np.arange(len(sums))
+        periods = 0
         keys = outputs(self.streams.wear, every), outputs(self.streams.repair, every)
         groups = Groups(*keys, np.full(len(sums), first), sums[:, :3])
-        budget, parts = int(min(self.stride, 4 * expected + 2**12)), self.pool.parts(len(sums), expected)
+        budget = int(min(self.stride, 4 * expected + 2**12))
+        parts = self.pool.parts(len(sums), expected)
         while parts:
             shares = [Groups._make(array[part] for array in groups) for part in parts]
             tasks = [
-                Excursions(self.unit.chain, self.tally, self.discount, origin, home, one, stop, budget)
+                Excursions(self.unit.chain, self.rewards, self.discount, origin, home, one, stop, budget)
                 for one in shares
             ]
             for part, result in zip(parts, self.pool.map(self.pool.engine.excursions, tasks), strict=True):
@@ -135,14 +151,15 @@ class Runner:
                 groups.done[part], groups.sums[part] = result.groups.done, result.groups.sums
                 self._add_far_costs(sums[part, 3], result.log)
                 periods += result.periods
-            parts, budget = [part for part in parts if groups.done[part].min() < stop], self.stride
+            parts = [part for part in parts if groups.done[part].min() < stop]
+            budget = self.stride
             if parts:
                 progress.report(float(groups.done.mean()) - first, stop - first)
         return periods
 
     def _add_far_costs(self, totals: Floats, log: Floats) -> None:
         if len(log):
-            excess = self.unit.far_excess(log) * log[:, WEIGHT] * self.tally.far_weight
+            excess = self.unit.far_excess(log) * log[:, WEIGHT] * self.rewards.far_weight
             np.add.at(totals, log[:, OWNER].astype(int), excess)
 
 

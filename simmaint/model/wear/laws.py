@@ -1,7 +1,7 @@
 """Deterioration given by a formula in place of a matrix."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -13,6 +13,8 @@ from simmaint.errors import ModelError, real, shown, whole
 from simmaint.model.arrays import MAX_STATES, Floats, Sparse, check_entries
 from simmaint.model.matrices import as_numbers, stochastic
 from simmaint.model.states import States
+
+Distribution = Any  # a frozen SciPy distribution, which has no type stubs
 
 FARTHEST = 1e300  # states are floats out here, so that none wraps around
 _NEGLIGIBLE = 1e-25  # increments rarer than this are merged with the largest that is kept
@@ -108,7 +110,7 @@ class PowerLaw(Law):
 class _Steps(Law):
     """A law that adds an independent step each period."""
 
-    _steps: Any  # a list of chances, or a SciPy distribution
+    _steps: Floats | Distribution
 
     def _chances(self, last: int) -> tuple[Floats, Floats]:
         """The chances of a step of exactly, and of at least, 0, 1, 2, ..."""
@@ -174,9 +176,9 @@ class Increments(_Steps):
     [[0.75, 0.25, 0.0], [0.0, 0.75, 0.25], [0.0, 0.0, 1.0]]
     """
 
-    pmf: Any
+    pmf: Sequence[float] | Mapping[int, float] | Distribution
     last_state: int | None = None
-    _steps: Any = field(init=False, repr=False)
+    _steps: Floats | Distribution = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         self._check_last_state()
@@ -184,7 +186,7 @@ class Increments(_Steps):
         object.__setattr__(self, "_steps", read(self.pmf))
 
 
-def _checked_distribution(steps: Any) -> Any:
+def _checked_distribution(steps: Distribution) -> Distribution:
     if not hasattr(steps, "pmf"):
         raise ModelError("increments: the distribution is continuous; give a discrete one, or use GammaProcess")
     try:
@@ -234,7 +236,7 @@ class GammaProcess(_Steps):
     last_state: int | None = None
     _: KW_ONLY
     width: float = 1.0
-    _steps: Any = field(init=False, repr=False)
+    _steps: Floats | Distribution = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         from scipy.special import gammaincc, gammainccinv

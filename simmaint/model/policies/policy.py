@@ -9,14 +9,14 @@ import numpy as np
 
 from simmaint.errors import ModelError, shown, whole
 from simmaint.model.arrays import MAX_PERIODS_AWAY, Floats, Ints
-from simmaint.model.choices import action_choice, choices_for, function_targets, per_state, threshold_choices
 from simmaint.model.costs import apply
 from simmaint.model.cycle import Cycle
 from simmaint.model.matrices import Table, as_numbers
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.plan import Plan, check_plan, randomized_plan
+from simmaint.model.policies.choices import action_choice, choices_for, function_targets, per_state, threshold_choices
+from simmaint.model.policies.plan import Plan, check_plan, randomized_plan
+from simmaint.model.policies.wording import rule_in_words, waits_in_words
 from simmaint.model.states import Label, States
-from simmaint.model.wording import rule_in_words, waits_in_words
 
 _PROBED = 2**12  # a policy's function is tried on this many states to see where it settles
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from simmaint.model.arrays import Flags, Floats, Ints
-from simmaint.simulation.chain import Chain, Tally
+from simmaint.simulation.chain import Chain, Rewards
 from simmaint.simulation.life import Decision
 from simmaint.simulation.streams import Keys
 
@@ -46,7 +46,7 @@ class Advance:
     """Take runs forward by some periods."""
 
     chain: Chain
-    tally: Tally
+    rewards: Rewards
     discount: float
     runs: Runs
     periods: int
@@ -75,11 +75,11 @@ class Groups(NamedTuple):
 class Excursions:
     """Go from the origin until next at home, again and again, until each group has done so `stop` times.
 
-    A period adds `Tally.by_arrival` of the node that it ends in.
+    A period adds `Rewards.by_arrival` of the node that it ends in.
     """
 
     chain: Chain
-    tally: Tally
+    rewards: Rewards
     discount: float
     origin: int
     home: Flags

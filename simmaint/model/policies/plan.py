@@ -11,9 +11,9 @@ from simmaint.model.actions import KEEP
 from simmaint.model.arrays import Floats, Ints, row_of_entries
 from simmaint.model.cycle import INFINITE, Cycle
 from simmaint.model.matrices import stochastic
+from simmaint.model.policies.wording import rule_in_words, waits_in_words
 from simmaint.model.repairs import NamedRepairs
 from simmaint.model.states import States
-from simmaint.model.wording import rule_in_words, waits_in_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,8 @@ class Plan:
     @cached_property
     def steps(self) -> list[str]:
         """What is done in each state, in words."""
-        name, states = self.cycle.repairs.name, self.cycle.states
+        name = self.cycle.repairs.name
+        states = self.cycle.states
         names = list(map(name, self.found.tolist(), self.choice.tolist(), repeat(states)))
         if len(names) == self.cycle.size:
             return names

@@ -1,0 +1,1 @@
+"""Policies as users state them, and spelled out on a model."""

@@ -1,0 +1,1 @@
+"""Deterioration by a formula, and its endless tail."""

@@ -1,0 +1,1 @@
+"""The two engines, the work that they do, and how it is shared out."""
