@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
+from scipy import sparse, stats
 
 import simmaint as sm
 
@@ -169,3 +170,39 @@ def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
         table -= np.outer(table[:, row], pivot)
         table[row] = pivot
     return table[:, -1]
+
+
+def long_walk(seed: int) -> tuple[sm.Model, sm.Policy, float]:
+    """A life of thousands of likely steps, few of which get far. Its average cost is by the balance of flows."""
+    rng = np.random.default_rng(seed)
+    size = int(10 ** rng.uniform(2, 3.5))
+    up = 10 ** rng.uniform(-2, -0.4)
+    down = up * rng.choice([0, 1 - 30 / size, 1, 1 + 5 / size])
+    operating = np.arange(size + 1.0) ** rng.integers(3)
+    replacement = 10 ** rng.uniform(2, 9)
+    stay = np.array([1 - up, *[1 - up - down] * (size - 1), 1])
+    wear = sparse.diags_array([np.append(np.full(size - 1, down), 0), stay, np.full(size, up)], offsets=[-1, 0, 1])
+    periods = np.zeros(size + 1)  # in each state, for one replacement
+    for state in reversed(range(size)):
+        periods[state] = (1 + down * periods[state + 1]) / up
+    model = sm.Model(wear, operating, actions=[sm.Action("replace", replacement, to=0)])
+    return model, sm.Policy.threshold(size), (periods @ operating + replacement) / periods.sum()
+
+
+def far_jump(seed: int) -> tuple[sm.Model, sm.Policy, float]:
+    """No last state, and a penalty for damage that is seldom reached. All wear is repaired, so periods are alike."""
+    rng = np.random.default_rng(seed)
+    level = int(10 ** rng.uniform(1.5, 4))
+    if seed % 3 == 0:
+        chance = _chance(rng, 1e-2)
+        law, worn = sm.Increments({0: 0.5, 1: 0.5 - chance, level: chance}), 0.5
+    elif seed % 3 == 1:
+        epsilon = rng.uniform(0.3, 3)
+        law, worn, chance = sm.PowerLaw(epsilon), 2**-epsilon, (level + 1) ** -epsilon
+    else:
+        chance = _chance(rng, 1e-2)
+        worn = chance ** (1 / level)
+        law = sm.Increments(stats.geom(1 - worn, loc=-1))
+    penalty = 10 ** rng.uniform(-2, 2) / chance
+    model = sm.Model(law, 1, lambda found, target: (found > target) * (1 + penalty * (found >= level)))
+    return model, sm.Policy.threshold(1), 1 + worn + penalty * chance

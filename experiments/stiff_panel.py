@@ -6,6 +6,7 @@ Case n is drawn from the seed n and simulated with it. The tests run the first c
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from loky import ProcessPoolExecutor
 
 import simmaint as sm
 from experiments.output import write
-from experiments.stiff_models import FAMILIES, Case
+from experiments.stiff_models import FAMILIES, Case, far_jump, long_walk
 from simmaint.errors import collecting
 
 CASES = 4000
@@ -61,6 +62,17 @@ def plain(seed: int) -> dict:
 
 def fixed_effort(seed: int) -> dict:
     return simulate(seed, replications=200, horizon=2000, warmup=200 * (Case.drawn(seed).discount == 1))
+
+
+def _on_average(draw: Callable, seed: int, **keywords) -> dict:
+    model, policy, truth = draw(seed)
+    found = sm.simulate(model, policy, sm.Average(), rng=seed, workers=1, **keywords)
+    return judged(truth, found.mean, found.low, found.high, doubts(found))
+
+
+long_walks, far_jumps = partial(_on_average, long_walk), partial(_on_average, far_jump)
+plain_long_walks = partial(long_walks, variance_reduction=None, max_periods=1e8)
+plain_far_jumps = partial(far_jumps, replications=100, horizon=1000, warmup=0)
 
 
 def _thresholds(case: Case) -> dict[int, Case]:
@@ -122,9 +134,13 @@ CALLS = {
     "`select_best`, all distances together": select_best,
     "`compare`, the gap": compare,
     "`performance`, the rate of repairs": performance,
+    "`simulate`, walks of 100 to 3,000 states": long_walks,
+    "`simulate`, rare jumps with no last state": far_jumps,
     "`risk`, the mean": risk,
     "`simulate`, plain, capped at 1e7 periods": plain,
     "`simulate`, 200 runs of 2,000 periods": fixed_effort,
+    "`simulate`, plain, the walks, capped at 1e8": plain_long_walks,
+    "`simulate`, 100 runs of the rare jumps": plain_far_jumps,
 }
 
 
@@ -150,7 +166,7 @@ if __name__ == "__main__":
             batches = [range(first, first + 50) for first in range(0, count, 50)]
             return pd.concat(pool.map(trials, [call] * len(batches), batches), ignore_index=True)
 
-        main, others = run(simulate, CASES), {name: run(call, CASES // 2) for name, call in CALLS.items()}
+        main, others = run(simulate, CASES), {name: run(call, CASES // 4) for name, call in CALLS.items()}
     by_trait = dict(list(main.explode("traits").groupby("traits")))
     order = [*FAMILIES, *(trait for trait in by_trait if trait not in FAMILIES)]
     confirmed = next(iter(others.values()))["confirmed"].mean()
@@ -169,7 +185,7 @@ if __name__ == "__main__":
         "## The other calls",
         pd.DataFrame([summary(name, table) for name, table in others.items()]),
         f"`verify_threshold` confirmed {confirmed:.0%} of the claims; the rest tie with another threshold, exactly or "
-        "to nine digits, unless there is a warning. The last three rows follow plain paths, which cannot wait for the "
+        "to nine digits, unless there is a warning. The last five rows follow plain paths, which cannot wait for the "
         "rare moves: their intervals are widened by what was missed, and they warn. Warnings "
         "on the accuracy of the exact costs, which some results show beside the simulated ones, are not counted.",
     )

@@ -12,9 +12,10 @@ from simmaint.estimation.samplers.cycles import Regenerative, find_length
 from simmaint.estimation.samplers.runs import BatchMeans, Replications
 from simmaint.estimation.samplers.warm_up import find_warm_up
 from simmaint.estimation.settings import Settings
-from simmaint.estimation.source import Draws, Findings, Request, Source
+from simmaint.estimation.source import SUM_ROUNDING, Draws, Findings, Request, Source
 from simmaint.estimation.unseen import TOLERATED
 from simmaint.model.arrays import Floats
+from simmaint.simulation.engines.runner import TooLong
 
 MOST_SAMPLES = 2**20
 LEAST_PERIODS = 2**16  # an interval that decides when to stop must itself be stable
@@ -183,11 +184,17 @@ def _cycles_needed(findings: Findings, discount: float) -> float:
 
 def _stratified(findings: Sequence[Findings]) -> Design:
     if not all(one.stratified for one in findings):
-        raise ModelError("method: the model is too large, or its tail too heavy, for 'stratified'; leave method unset")
-    return Design("stratified", "conditional", 1, findings=[replace(one, rounding=0.0) for one in findings])
+        raise ModelError(
+            "method: the model is too large, or its states reach too far, for 'stratified'; leave method unset"
+        )
+    return Design(
+        "stratified", "conditional", 1, findings=[replace(one, rounding=SUM_ROUNDING * one.scale) for one in findings]
+    )
 
 
 def _cycles(findings: Sequence[Findings], brief: Brief, reduction: str | None) -> Design:
+    if 2 * sum(sum(one.times) for one in findings) > (brief.settings.max_periods or math.inf):
+        raise TooLong
     lengths, spent = zip(*(find_length(one, brief.pilot) for one in findings), strict=True)
     affordable = int(brief.budget / 2 / sum(lengths))
     groups = brief.settings.replications or min(max(affordable, 2), _GROUPS // (4 if brief.racing else 1))

@@ -82,11 +82,16 @@ class Estimator:
             self._unseen[risk] = above * leverage, below * leverage
         return self._unseen[risk]
 
+    @property
+    def irreducible(self) -> float:
+        """The allowance that more work would not lessen."""
+        return self.findings.left_out + self.sampler.left_out
+
     def hidden(self, risk: float) -> tuple[float, float]:
         """The same for every error that the samples' spread does not show, other than the tail."""
         (above, below) = self.unseen(risk)
         start = 2 * self.findings.start_up_bias
-        known = self.findings.rounding + self.sampler.bias
+        known = self.findings.rounding + self.sampler.bias + self.irreducible
         return above + max(0.0, start) + known, below + max(0.0, -start) + known
 
     def sampled(self, confidence: float) -> Interval:
@@ -148,6 +153,7 @@ class Estimator:
         warnings = self.source.path_warnings() if isinstance(self.sampler, PathSampler) else []
         warnings += self.start_up_warnings() if design.method != "batch_means" else []
         warnings += self.curable_warnings() if mean_matters or design.method == "batch_means" else []
+        warnings += self.findings.warnings
         if design.reduction in ("control", "exact") and self.findings.reduction != design.reduction:
             warnings.append("the model is too large to learn control variates for, so conditional expectation stood in")
         if max(self.tail) > max(0.2 * found.std_error, 1e-6 * abs(found.mean), 1e-7 * self.cost_range[1]):

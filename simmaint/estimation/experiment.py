@@ -161,7 +161,7 @@ class Experiment:
         found = estimator.interval(self.settings.confidence, tail=False)
         target = self.settings.target(found.mean, DEFAULT_PRECISION)
         floor = NEGLIGIBLE / 10 * max(estimator.findings.scale, abs(found.mean))
-        return growth_for(found.half_width, max(target, floor))
+        return growth_for(found.half_width, max(target, floor, 2 * estimator.irreducible))
 
 
 def conduct(
@@ -201,6 +201,6 @@ def conduct(
         except TooLong:
             if settings.method == "regenerative":
                 raise ModelError(
-                    "method: a 'regenerative' cycle ran for over 3e7 periods; use 'replications'"
+                    "method: 'regenerative' cycles are too long here, for the cap or the limit of 3e7; leave it unset"
                 ) from None
             return subject.with_sources(policies, discount, partial(attempt, replace(brief, may_cycle=False)))

@@ -60,7 +60,7 @@ class Field:
             self._look()
             leader = self.estimators[self.race.leader]
             cost = float(leader.samples.mean())
-            indifference = max(experiment.settings.target(cost), NEGLIGIBLE * max(abs(cost), leader.findings.scale))
+            indifference = max(experiment.settings.target(cost), 3 * self._tie(leader))
             if self.race.distances()[2, self.race.leader] <= indifference:
                 return True
             if not self._looks or not experiment.grow(self._alive, 2**leader.sampler.order):
@@ -71,4 +71,9 @@ class Field:
         self._looks = self._looks - 1
         samples = np.array([estimator.samples for estimator in alive])
         hidden = np.array([max(estimator.hidden(self.race.risk)) for estimator in alive])
-        self.race.look(samples, hidden, np.array([sum(estimator.tail) for estimator in alive]))
+        self.race.look(samples, hidden, np.array([sum(one.tail) + self._tie(one) / 2 for one in alive]))
+
+    @staticmethod
+    def _tie(estimator: Estimator) -> float:
+        """Two costs this close are not told apart."""
+        return NEGLIGIBLE * max(abs(float(estimator.samples.mean())), estimator.findings.scale) + estimator.irreducible

@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 
 from simmaint.model.arrays import Floats
 
+ADDITION_ROUNDING = 2.3e-16  # adding one cost again and again rounds the same way each time
+
 
 class Sampler(ABC):
     """`size` counts what `grow` adds: runs, cycles in each group, periods, or the detail of strata."""
@@ -16,6 +18,7 @@ class Sampler(ABC):
     periods = 0
     order = 1  # the variance falls as the size to this power
     bias = 0.0  # an allowance for the sampler's own systematic error
+    left_out = 0.0  # and one for what no amount of its work would reach
 
     @abstractmethod
     def work(self, size: int) -> float:

@@ -8,7 +8,7 @@ intervals, races and reports are the same for all kinds.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
 from simmaint.errors import ModelError
@@ -22,6 +22,8 @@ from simmaint.simulation.engines.runner import Pool
 from simmaint.simulation.streams import Streams
 
 T = TypeVar("T")
+
+SUM_ROUNDING = 1e-12  # of the costs that go into an estimate
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class Findings:
     surveyed: bool = False  # whether all that follows is known, and `events` is more than a bound
     scale: float = 0.0  # the size of the estimate if no costs cancelled
     rounding: float = 0.0
+    left_out: float = 0.0  # an allowance for whatever the source cannot follow
+    warnings: tuple[str, ...] = ()
     times: tuple[float, float] = (0.0, 0.0)  # discounted, of a cycle and of the first passage
     plain_variance: float = math.nan  # of one period
     start_up_bias: float = 0.0
@@ -149,7 +153,7 @@ class Source(ABC):
     def events_of_a_run(self, horizon: int, draws: Draws) -> Events:
         """For the plain total cost of one run, with rates by the run."""
         events = self.findings(Request(span=(0, horizon)), draws).events
-        return Events(events.rate * annuity(self.discount, horizon), events.effect)
+        return replace(events, rate=events.rate * annuity(self.discount, horizon))
 
     def path_warnings(self) -> list[str]:
         """Reasons to distrust any interval that comes from paths."""

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simmaint.model.arrays import Floats
+from simmaint.model.arrays import Flags, Floats
 
 TOLERATED = 0.45  # of the half-width; one kind of move is there when it is expected about 17 times
 _FEW = 4
@@ -28,31 +28,39 @@ class Events:
 
     rate: Floats
     effect: Floats
+    is_move: Flags  # or else a burst of moves, whose variance is counted with those
 
     @classmethod
-    def of(cls, rate: ArrayLike, effect: ArrayLike) -> "Events":
+    def of(cls, rate: ArrayLike, effect: ArrayLike, is_move: ArrayLike = True) -> "Events":
         rate, effect = np.asarray(rate, dtype=float), np.asarray(effect, dtype=float)
         kept = np.flatnonzero((rate > 0) & (effect != 0))
         kept = kept[np.argsort(-np.abs(effect[kept]))]
-        return cls(rate[kept], effect[kept])
+        return cls(rate[kept], effect[kept], np.full(len(rate), is_move)[kept])
 
     @classmethod
     def at_most(cls, size: float) -> "Events":
         """When all that is known is that no move's effect is larger."""
         return cls.of([1, 1], [size, -size])
 
+    @classmethod
+    def bursts(cls, variance: float, clumping: float, weight: float = 1.0) -> "Events":
+        """For a variance per period that comes in lumps of ``clumping / variance``. Effects get the weight."""
+        if not (variance > 0 and 0 < (lump := clumping / variance) < math.inf):
+            return cls.of([], [])
+        return cls.of([variance / lump] * 2, weight * math.sqrt(lump) * np.array([1, -1]), is_move=False)
+
     def __add__(self, other: "Events") -> "Events":
-        return Events.of(np.append(self.rate, other.rate), np.append(self.effect, other.effect))
+        return Events.of(*(np.append(getattr(self, name), getattr(other, name)) for name in vars(self)))
 
     @property
     def variance(self) -> float:
         """What one period adds to the variance of a total."""
         with np.errstate(over="ignore"):
-            return float(self.rate @ self.effect**2)
+            return float(self.rate[self.is_move] @ self.effect[self.is_move] ** 2)
 
     def spread(self, exposure: float) -> float:
         """The standard deviation that samples will show for a total, if the most telling few moves fail to come."""
-        expected = self.rate * exposure
+        expected = self.rate * self.is_move * exposure
         with np.errstate(over="ignore"):
             made = np.minimum(expected, np.cumsum(expected) - _FEW)
             return math.sqrt(made[made > 0] @ self.effect[made > 0] ** 2)
@@ -74,7 +82,8 @@ class Events:
         """In words, the moves that `missing` rests on most."""
         expected = self.rate * exposure
         main = int(np.argmax(np.minimum(expected, 1) * np.abs(self.effect)))
+        alike = expected[: main + 1][np.sign(self.effect[: main + 1]) == np.sign(self.effect[main])].sum()
         return (
             f"an event that changes the cost by about {abs(self.effect[main]):.2g} was seen rarely or never (about "
-            f"{expected[: main + 1].sum():.2g} are expected in a run this long)"
+            f"{alike:.2g} are expected in a run this long)"
         )

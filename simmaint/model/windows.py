@@ -55,6 +55,15 @@ class ModelArrays:
             )
         return position
 
+    def is_widest(self, cycle: Cycle) -> bool:
+        return cycle.tail is None or not self._fits(2 * (cycle.size - 1))
+
+    def _fits(self, last: int) -> bool:
+        return (
+            last <= _WIDEST_WINDOW
+            and last * (last if self.actions is None else self.deterioration.reach(last)) <= _WINDOW_ENTRIES
+        )
+
     def cycles(self, beyond: int = 0) -> Iterator[Cycle]:
         """The one cycle, or the windows that reach past the given state."""
         if self.states.labels is not None:
@@ -63,16 +72,12 @@ class ModelArrays:
         targets = [self.states.position(act.to, f"{act._place}: to") for act in self.actions or () if act.to]
         beyond = max([beyond, *targets])
         last = _FIRST_WINDOW
-        widths = []
-        while last <= _WIDEST_WINDOW:
-            if last * (last if self.actions is None else self.deterioration.reach(last)) > _WINDOW_ENTRIES:
-                break
-            widths.append(last)
+        while self._fits(last):
             if last > beyond:
                 yield self._window(last + 1)
             last *= 2
-        if widths[-1] <= beyond:
-            raise ModelError(f"state {beyond:,}: with no last state, this model is followed up to {widths[-1]:,}")
+        if last // 2 <= beyond:
+            raise ModelError(f"state {beyond:,}: with no last state, this model is followed up to {last // 2:,}")
 
     def far_operating_cost(self, states: Floats) -> Floats:
         """The cost of running in states beyond a window."""

@@ -7,6 +7,7 @@ outgrown the window, and the work starts again, with the same draws, on a wider 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -26,17 +27,7 @@ OWNER, PERIOD, WEIGHT, NODE, NEXT, DRAW = range(6)  # the columns of the engines
 
 
 class Outgrown(Exception):
-    """A policy's path left the window and stayed outside, or the window's own chain is too rough for strata."""
-
-    def __init__(self, name: str = "", by_strata: bool = False) -> None:
-        self.name = name
-        self.by_strata = by_strata
-
-
-class Unfollowed(ModelError):
-    """No window was wide enough."""
-
-    by_strata = False
+    """The unit leaves the window, and stays outside. The argument, if any, is the policy's name."""
 
 
 def far_states(model: Model, plan: Plan, left: Ints, draws: np.ndarray) -> Floats:
@@ -85,40 +76,29 @@ class PolicyChain:
             raise Outgrown(self.name) from None
 
     @cached_property
-    def far_costs(self) -> dict[int, Floats | None]:
-        """For each node that stands for states beyond the window, its repair's cost at each of the tail's states.
+    def far_places(self) -> Ints:
+        """The places that can be reached, and from which wear can lead beyond the window."""
+        steps = self.chain.steps
+        last_outcome = steps.outcomes[steps.wear_starts[steps.row + 1] - 1]
+        return np.flatnonzero(self.chain.structure.reached & (last_outcome == self.chain.wear.far))
 
-        None where the policy does not bring the unit back to one state, so that the window cannot follow it.
-        """
-        chain = self.chain
-        tail = self.chain.plan.cycle.tail
-        if tail is None:
-            return {}
-        found = np.append(chain.plan.branches.found, chain.state[~chain.inspected])
-        costs: dict[int, Floats | None] = {}
-        for node in np.flatnonzero((found == chain.wear.far) & chain.structure.nodes).tolist():
-            try:
-                costs[node] = self._far_cost(node, tail.states)
-            except Outgrown:
-                costs[node] = None
-        return costs
-
-    def lumps_exactly(self, node: int) -> bool:
-        """Whether a far node's mean cost is right from whichever state the unit comes."""
-        costs = self.far_costs[node]
-        return costs is not None and (arrays_of(self.model).deterioration.forgets or np.ptp(costs) == 0)
+    @property
+    def can_go_far(self) -> bool:
+        return self.chain.wear.far >= 0 and len(self.far_places) > 0
 
     def tail_warnings(self) -> list[str]:
         """A doubt if one period's cost has no finite variance."""
-        tail = self.chain.plan.cycle.tail
+        chain = self.chain
+        tail = chain.plan.cycle.tail
         if tail is None or not tail.endless:
             return []
-        with np.errstate(over="ignore"):
-            if any(costs is not None and np.isinf(tail.mean(costs**2)) for costs in self.far_costs.values()):
-                return [
-                    "the cost has so heavy a tail that its variance is infinite: the interval is too narrow, "
-                    "and the estimate usually too low. Use the exact cost, or set a last_state"
-                ]
+        for node in np.flatnonzero(chain.plan.branches.found == chain.wear.far).tolist():
+            with np.errstate(over="ignore"), suppress(Outgrown):
+                if np.isinf(tail.mean(self._far_cost(node, tail.states) ** 2)):
+                    return [
+                        "the cost has so heavy a tail that its variance is infinite: the interval is too narrow, "
+                        "and the estimate usually too low. Use method 'stratified', or set a last_state"
+                    ]
         return []
 
 
@@ -138,14 +118,12 @@ def with_chains(model: Model, policies: dict[str, Policy], start: int, work: Cal
                 ]
             )
         except Outgrown as outgrown:
-            culprit = outgrown
-    error = Unfollowed(
-        f"{_place(culprit.name) or 'policy'}: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the "
+            culprit = outgrown.args[0]
+    raise ModelError(
+        f"{_place(culprit) or 'policy'}: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the "
         "state grow for ever, and the simulator cannot follow that. Repair to one fixed state from some state on, or "
         "set a last_state"
     )
-    error.by_strata = culprit.by_strata
-    raise error
 
 
 def _place(name: str) -> str:

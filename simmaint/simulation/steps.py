@@ -38,6 +38,10 @@ class Steps(NamedTuple):
         """By place, the mean over the next node of each column."""
         return _expected(tuple(self), np.ascontiguousarray(by_node))
 
+    def variances(self, by_node: Floats) -> Floats:
+        """By place, the variance over the next node."""
+        return _variances(tuple(self), np.ascontiguousarray(by_node), self.expected(by_node[:, None]))
+
     def entries(self, places: Flags) -> int:
         """How many outcomes of wear these places have in all."""
         rows = self.row[places]
@@ -72,6 +76,18 @@ def _expected(steps: Arrays, by_node: np.ndarray) -> Any:
                 total += wear_chances[np.uint64(entry)] * by_arrival[np.uint64(offset[at] + outcomes[np.uint64(entry)])]
             means[at, column] = total
     return means
+
+
+@compiled
+def _variances(steps: Arrays, by_node: np.ndarray, means: np.ndarray) -> Floats:
+    row, offset, wear_starts, outcomes, wear_chances, branch_starts, branch_chances, _ = steps
+    variances = np.zeros(len(row))
+    for at in range(len(row)):
+        for entry in range(wear_starts[row[at]], wear_starts[row[at] + 1]):
+            arrival = offset[at] + outcomes[entry]
+            for node in range(branch_starts[arrival], branch_starts[arrival + 1]):
+                variances[at] += wear_chances[entry] * branch_chances[node] * (by_node[node] - means[at, 0]) ** 2
+    return variances
 
 
 @compiled

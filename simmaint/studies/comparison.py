@@ -219,5 +219,6 @@ def _flag_in_words(name: str, row: pd.Series) -> str:
     error = (row.high - row.low) / 2
     return (
         f"{name}: the exact cost {figure(row.exact, error)} lies further from the estimate "
-        f"{figure(row['mean'], error)} than chance allows. The simulated model differs, or the run missed rare events"
+        f"{figure(row['mean'], error)} than chance allows. The simulated model differs, the run missed rare events, "
+        "or the solver lost digits"
     )

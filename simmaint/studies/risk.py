@@ -13,7 +13,6 @@ from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.sampler import PathSampler
 from simmaint.estimation.settings import Keywords, Settings
-from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model
@@ -132,7 +131,7 @@ def risk(
         unseen = np.array(events.missing(runs, 1 - level)) / runs
         # A missed move of effect d would have added about d ** 2 + 2 d sd to a squared deviation.
         size = np.abs(events.effect)
-        squares = max(Events(events.rate, size * (size + 2 * samples.std())).missing(runs, 1 - level)) / runs
+        squares = max(replace(events, effect=size * (size + 2 * samples.std())).missing(runs, 1 - level)) / runs
         rows = {"mean": measures.bounds(mean.allowing(*unseen)), "variance": measures.variance(samples, level, squares)}
         rows |= {f"quantile {share:g}": measures.quantile(ordered, share, level) for share in levels}
         rows |= {f"CVaR {share:g}": measures.cvar(ordered, share, level, *unseen) for share in levels}
@@ -145,7 +144,7 @@ def risk(
             rows["chance over budget"] = measures.chance(
                 int((samples > budget + 1e-12 * abs(budget)).sum()), runs, level
             )
-        warnings = estimator.source.path_warnings()
+        warnings = [*estimator.source.path_warnings(), *estimator.findings.warnings]
         if estimator.matters(max(events.missing(runs, 0.05)) / runs, interval(samples, 0.95)):
             warnings.append(f"{events.in_words(runs)}, and the intervals were widened for it; use more replications")
         else:

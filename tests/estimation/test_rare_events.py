@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 import simmaint as sm
 from experiments import stiff_panel
@@ -71,6 +71,9 @@ def test_the_panels_oracle_matches_the_solver_where_that_is_sure():
         (stiff_panel.select_best, 40, True),
         (stiff_panel.compare, 40, True),
         (stiff_panel.performance, 40, True),
+        (stiff_panel.long_walks, 30, True),
+        (stiff_panel.far_jumps, 45, True),
+        (stiff_panel.plain_far_jumps, 45, False),
         (stiff_panel.risk, 60, False),
         (stiff_panel.fixed_effort, 150, False),
     ],
@@ -126,6 +129,37 @@ def test_slow_wear_with_no_last_state_has_the_cost_of_renewal_reward(law):
     model = sm.Model(law, 1, actions=[sm.Action("new", lambda found: 1e8 * found, to=0)])
     step = law.reach(1000)
     assert_covers(1 + step, [sm.simulate(model, threshold(1), AVERAGE, rng=seed) for seed in range(10)])
+
+
+def test_a_rare_end_of_many_likely_steps_is_allowed_for():
+    # A gambler's ruin: from state 1, the chance of reaching the dear end before the free one is 1 / size.
+    size = 300
+    wear = (np.eye(size + 1, k=1) + np.eye(size + 1, k=-1)) / 2
+    wear[[0, size]] = np.eye(size + 1)[[0, size]]
+    model = sm.Model(wear, size * (np.arange(size + 1) == size), actions=[])
+    keywords = {"replications": 50, "horizon": 1000, "warmup": 10**5}
+    with sm.errors.collecting():
+        assert_covers(
+            1, [sm.simulate(model, sm.Policy.never(), AVERAGE, start=1, rng=seed, **keywords) for seed in range(8)]
+        )
+
+
+def test_a_rare_jump_that_the_policy_leaves_unrepaired_is_followed():
+    model = sm.Model(sm.Increments({0: 1 - 1e-9, 500: 1e-9}), lambda state: 1e6 * state, actions=[])
+    truth = 1e6 * 500 * 1e-9 * 0.9 / 0.1**2
+    assert_covers(truth, [sm.simulate(model, sm.Policy.never(), sm.Discounted(0.9), rng=seed) for seed in range(3)])
+
+
+def test_a_cost_of_infinite_variance_has_its_series():
+    model = sm.Model(sm.PowerLaw(1.5), 1, lambda found, target: found - target)
+    assert_covers(special.zeta(1.5), [sm.simulate(model, threshold(1), AVERAGE, rng=seed) for seed in range(20)])
+
+
+def test_costs_that_agree_to_nine_digits_tie():
+    model = one_step_at_a_time([1e-13, 2.5e-3, 0.08, 1.25e-4], [0.05, 12, 254, 261, 1818], 510)
+    for keywords in ({}, {"variance_reduction": "control", "max_periods": 1e8}):
+        with sm.errors.collecting():
+            assert sm.verify_threshold(model, sm.Discounted(0.9), 2, rng=1, **keywords).verdict == "consistent"
 
 
 def test_a_long_slow_life_has_no_bias_from_its_many_chances():

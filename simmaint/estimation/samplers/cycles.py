@@ -8,7 +8,7 @@ at the point of renewal is g / (1 - alpha), and a first passage with cost C' and
 
 import numpy as np
 
-from simmaint.estimation.sampler import PathSampler
+from simmaint.estimation.sampler import ADDITION_ROUNDING, PathSampler
 from simmaint.estimation.source import Draws, Findings
 from simmaint.model.arrays import Floats
 from simmaint.simulation.engines.runner import TooLong
@@ -16,7 +16,7 @@ from simmaint.simulation.engines.work import LONGEST_EXCURSION
 from simmaint.stats.intervals import ratio_samples
 
 _PROBED = 16  # cycles
-_ROUNDING = 2e-14
+_WORTH_PROBING = 2**14  # periods in one
 
 
 class Regenerative(PathSampler):
@@ -37,8 +37,9 @@ class Regenerative(PathSampler):
         self.size = size
         self._totals = self._cycles.totals()
         self._time = float(self._totals[0][2].sum())
-        if len(self._totals) > 1:  # a passage's cost, and the time after it, are differences of larger numbers
-            self.bias = _ROUNDING * float(np.abs(self._totals[0][:2]).sum()) / self._time / (1 - self.discount)
+        # With a first passage, its cost and the time after it are differences from the value at the renewal.
+        value = float(np.abs(self._totals[0][:2]).sum()) / self._time / (1 - self.discount or 1)
+        self.bias = ADDITION_ROUNDING * self.periods / self._groups * value
 
     def parts(self) -> Floats:
         cycles, *passages = self._totals
@@ -67,5 +68,7 @@ def find_length(findings: Findings, draws: Draws) -> tuple[float, int]:
     """The periods in a cycle with its first passage, and those spent on finding that out."""
     if sum(findings.times) > LONGEST_EXCURSION:
         raise TooLong
+    if sum(findings.times) > _WORTH_PROBING:
+        return sum(findings.times), 0
     periods = findings.source.cycles(_PROBED, draws).extend(1, _PROBED)
     return max(periods / _PROBED, sum(findings.times)), periods

@@ -7,9 +7,10 @@ mean cost per period of one run after its warm-up, or of one batch of a single l
 import numpy as np
 
 from simmaint import progress
-from simmaint.estimation.sampler import PathSampler
+from simmaint.estimation.sampler import ADDITION_ROUNDING, PathSampler
 from simmaint.estimation.source import Draws, Runs, Source
 from simmaint.model.arrays import Floats, Ints
+from simmaint.model.criteria import annuity
 from simmaint.simulation.streams import draws as draws_of
 from simmaint.stats.intervals import ratio_samples
 from simmaint.stats.steady import serially_correlated, start_up_bias, stretch_ends
@@ -49,6 +50,8 @@ class Replications(PathSampler):
             with progress.portion(self.size - first, len(replications), size - first):
                 np.add.at(self._totals, replications % self.groups, self._run(replications))
             self.size += len(replications)
+        typical = np.abs(self._totals).sum() / self.size / (self.horizon if self.average else 1)
+        self.bias = ADDITION_ROUNDING * min(self.horizon, annuity(self.discount, np.inf) * 40) * float(typical)
 
     def _run(self, replications: Ints) -> Floats:
         runs = self.warmed_up(replications)
@@ -118,6 +121,7 @@ class BatchMeans(PathSampler):
             with progress.portion(end - length, length, size):
                 totals.append(runs.advance(length, last=end == size)[0])
         self._totals = np.array(totals)
+        self.bias = ADDITION_ROUNDING * float(np.abs(self._totals).mean(axis=0).sum())
         self.size = size
         self.periods += size + self._opening.periods - before
 

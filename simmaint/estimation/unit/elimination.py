@@ -49,13 +49,13 @@ class Elimination:
         """The cost per period from each place: the long-run average, or k times the value. Costs are columns."""
         return _solve(self.factors, costs, 1 - self.discount, True)
 
+    def until_last(self, costs: Floats) -> Floats:
+        """The discounted cost from each place until the chain is in the last."""
+        return _solve(self.factors, costs, 1 - self.discount, False)
+
     def relative(self, costs: Floats) -> Floats:
         """The value of each place, less that of the last."""
-        return _solve(self.factors, costs - self.levels(costs)[self.last], 1 - self.discount, False)
-
-    def passage(self, place: int) -> float:
-        """The discounted time from a place to the last."""
-        return float(_solve(self.factors, np.ones((len(self.factors[0]), 1)), 1 - self.discount, False)[place, 0])
+        return self.until_last(costs - self.levels(costs)[self.last])
 
     def shares(self, start: Floats) -> Floats:
         """The share of discounted or long-run time in each place, from a distribution over them."""

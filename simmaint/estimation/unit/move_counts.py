@@ -1,7 +1,5 @@
 """The moves of a chain, counted by the size of their effect."""
 
-from typing import Any
-
 import numpy as np
 
 from simmaint.estimation.unseen import Events
@@ -27,13 +25,17 @@ class MoveCounts:
         """
         return _count(self._steps, shares, worth, scale, self._bins)
 
+    def add_listed(self, rates: Floats, effects: Floats) -> None:
+        kinds = (np.ravel(effects).view(np.uint64) >> 52).astype(int)
+        self._bins += [np.bincount(kinds, np.ravel(weights), 2 * _OCTAVES) for weights in (rates, rates * effects)]
+
     def events(self) -> Events:
         rate, total = self._bins[:, self._bins[0] > 0]
         return Events.of(rate, total / rate)
 
 
 @compiled
-def _count(steps: Arrays, shares: np.ndarray, worth: np.ndarray, scale: np.ndarray, bins: np.ndarray) -> Any:
+def _count(steps: Arrays, shares: np.ndarray, worth: np.ndarray, scale: np.ndarray, bins: np.ndarray) -> Floats:
     row, offset, wear_starts, outcomes, wear_chances, branch_starts, branch_chances, _ = steps
     flow = np.zeros(len(worth))
     effect = np.empty(1)

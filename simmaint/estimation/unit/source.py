@@ -9,9 +9,10 @@ from typing import TypeVar
 import numpy as np
 
 from simmaint.estimation.sampler import Sampler
-from simmaint.estimation.source import Draws, Findings, Request, Source
+from simmaint.estimation.source import SUM_ROUNDING, Draws, Findings, Request, Source
 from simmaint.estimation.unit.bounds import find_home, find_memory
 from simmaint.estimation.unit.controls import controlled
+from simmaint.estimation.unit.effects import events_of, events_within
 from simmaint.estimation.unit.frequencies import survey_periods
 from simmaint.estimation.unit.paths import UnitCycles, UnitRuns, Watcher
 from simmaint.estimation.unit.stratified import Stratified
@@ -23,16 +24,22 @@ from simmaint.model.graph import period
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
-from simmaint.simulation.beyond import Outgrown, PolicyChain, Unfollowed, with_chains
+from simmaint.simulation.beyond import Outgrown, PolicyChain, with_chains
 from simmaint.simulation.chain import Chain, Rewards
 from simmaint.simulation.engines.runner import Runner
 
 T = TypeVar("T")
 
-_SUM_ROUNDING = 1e-12
 _CONTROL_ROUNDING = 1e-15
+_ADDITIONS = 100  # in a row, whose rounding may all go one way
 _MOST_PROBED = 2**27  # periods
 _LEAST_PROBED = 2**12
+_ASTRAY = 1e-13  # the share of time and cost that may lie beyond a window
+_ASTRAY_IF_HEAVY = 1e-4  # under a tail that no window would bring so low
+_UNFOLLOWED = (
+    "the policy may leave the unit beyond state {:,}, where it cannot be followed. The interval was widened by a rough "
+    "allowance for that; set a last_state"
+)
 
 
 class UnitSubject:
@@ -50,20 +57,12 @@ class UnitSubject:
         self.warnings = model.warnings
 
     def with_sources(self, policies: dict[str, Policy], discount: float, work: Callable[[list[Source]], T]) -> T:
-        """With no last state: on ever wider windows, and if none is wide enough for strata, again with paths alone."""
+        """With no last state, on ever wider windows."""
 
-        def attempt(may_stratify: bool, units: list[PolicyChain]) -> T:
-            measure = self._measure
-            return work(
-                [UnitSource(unit.name, discount, unit, measure(unit.chain, discount), may_stratify) for unit in units]
-            )
+        def attempt(units: list[PolicyChain]) -> T:
+            return work([UnitSource(unit.name, discount, unit, self._measure(unit.chain, discount)) for unit in units])
 
-        try:
-            return with_chains(self._model, policies, self._position, partial(attempt, True))
-        except Unfollowed as error:
-            if not error.by_strata:
-                raise
-            return with_chains(self._model, policies, self._position, partial(attempt, False))
+        return with_chains(self._model, policies, self._position, attempt)
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,6 @@ class UnitSource(Source):
     discount: float
     unit: PolicyChain
     rewards: Rewards
-    may_stratify: bool = True
     home: int = 0  # the place that cycles start from
     watcher: Watcher | None = None
 
@@ -131,14 +129,18 @@ class UnitSource(Source):
         looking_ahead = self.discount if span is None else 1 - 1 / (sum(span) + 1)
         detail = 0 if reduction == "exact" else request.detail
         runner = self.runner(draws)
+        self._try_the_window(runner, looking_ahead)
         survey = None if request.in_haste else Survey.of(runner, looking_ahead, detail)
         if survey is None:
             return self._bounded(request, runner)
+        left_out, holds = self._left_out(survey)
         cycles = request.cycles and len(self.unit.chain.structure.anchors) == 1
         values = survey.values if reduction in ("control", "exact") else None
         rewards = controlled(runner, values) if reduction else self.rewards
-        events, beyond = survey.events(rewards, cycles)
-        control = 0.0 if values is None else float(survey.shares @ np.abs(values).sum(axis=1))
+        events, beyond = events_of(survey, rewards, cycles)
+        # Each period's reward is a difference of values, and a first passage is reckoned against the value of home.
+        large = 0.0 if values is None else float(survey.shares @ np.abs(values).sum(axis=1))
+        large += _ADDITIONS * float(np.abs(survey.sums.levels(survey.costs)[survey.home]).sum()) if cycles else 0.0
         return Findings(
             source=replace(self, rewards=rewards, home=survey.home),
             events=events + beyond,
@@ -146,28 +148,33 @@ class UnitSource(Source):
             reduction=reduction,
             surveyed=True,
             scale=survey.scale,
-            rounding=_SUM_ROUNDING * survey.scale + _CONTROL_ROUNDING * control / (1 - self.discount or 1),
+            rounding=SUM_ROUNDING * survey.scale + _CONTROL_ROUNDING * large / (1 - self.discount or 1),
             times=survey.times if cycles else (math.inf, 0.0),
-            plain_variance=sum(part.variance for part in survey.events(self.rewards)) if reduction else math.nan,
+            plain_variance=sum(part.variance for part in events_of(survey, self.rewards)) if reduction else math.nan,
             start_up_bias=0.0 if span is None else survey.start_up_bias(*span),
             improvable=reduction == "control" and events.variance > beyond.variance,
-            stratified=self._stratified(survey),
+            stratified=partial(self._stratified, survey.home) if holds else None,
+            left_out=left_out,
+            warnings=() if holds else (_UNFOLLOWED.format(self.unit.chain.wear.far),),
         )
 
-    def _stratified(self, survey: Survey) -> Callable[[Draws], Sampler] | None:
-        tail = self.unit.chain.plan.cycle.tail
-        holds = survey.window_holds()
-        if not holds and (not self.may_stratify or (tail and tail.endless)):  # no window would do
-            return None
-        home = survey.home
-        rounding = _SUM_ROUNDING * survey.scale
+    def _try_the_window(self, runner: Runner, looking_ahead: float) -> None:
+        """A few short runs are much quicker than a survey to raise `Outgrown`."""
+        if self.unit.can_go_far and not arrays_of(self.unit.model).is_widest(self.unit.chain.plan.cycle):
+            runner.advance(runner.start(np.arange(16)), int(min(10 * annuity(looking_ahead, math.inf), 1000)))
 
-        def sampler(draws: Draws) -> Sampler:
-            if not holds:
-                raise Outgrown(self.name, by_strata=True)
-            return Stratified(self.runner(draws), home, rounding)
+    def _left_out(self, survey: Survey) -> tuple[float, bool]:
+        """An allowance for the time beyond the window, and whether that is negligible. If not, a wider one is tried."""
+        time, amount = survey.astray()
+        cycle = self.unit.chain.plan.cycle
+        negligible = _ASTRAY_IF_HEAVY if cycle.tail and cycle.tail.endless else _ASTRAY
+        holds = time <= negligible and amount <= negligible * survey.scale
+        if not holds and not arrays_of(self.unit.model).is_widest(cycle):
+            raise Outgrown(self.name)
+        return 2 * amount, holds
 
-        return sampler
+    def _stratified(self, home: int, draws: Draws) -> Sampler:
+        return Stratified(self.runner(draws), home)
 
     def _bounded(self, request: Request, runner: Runner) -> Findings:
         memory = annuity(self.discount, sum(request.span) if request.span else math.inf)
@@ -190,8 +197,8 @@ class UnitSource(Source):
         survey = Survey.of(self.runner(draws), fading)
         if survey is None:
             return super().events_of_a_run(horizon, draws)
-        if events := survey.events_within(horizon):
+        if events := events_within(survey, horizon):
             return events
-        within, beyond = survey.events(self.rewards)
+        within, beyond = events_of(survey, self.rewards)
         events = within + beyond
-        return Events(events.rate * annuity(self.discount, horizon), events.effect)
+        return replace(events, rate=events.rate * annuity(self.discount, horizon))

@@ -14,12 +14,14 @@ import numpy as np
 from simmaint import progress
 from simmaint.errors import ModelError
 from simmaint.estimation.sampler import Sampler
+from simmaint.estimation.unit.far_moves import FarMoves
 from simmaint.estimation.unit.frequencies import Frequencies, Weights
 from simmaint.estimation.unit.sums import sums_over
 from simmaint.model.arrays import Floats
 from simmaint.simulation.engines.runner import Runner
 
 GROUPS = 32
+_NOTICEABLE = 1e-4
 
 
 class Stratified(Sampler):
@@ -27,35 +29,46 @@ class Stratified(Sampler):
 
     order = 2
 
-    def __init__(self, runner: Runner, home: int, rounding: float) -> None:
+    def __init__(self, runner: Runner, home: int) -> None:
         self.runner = runner
-        self._rounding = rounding
         self._costs = runner.rewards.expected(runner.unit.chain)
         self._home = home
         self._frequencies = Frequencies(runner.unit.chain)
+        self._far_moves = FarMoves(runner.unit) if runner.unit.can_go_far and runner.rewards.far_weight else None
         self._parts = np.zeros((2, GROUPS))
         self._split = False
 
     def work(self, size: int) -> float:
-        return GROUPS * self._frequencies.periods(size)
+        return GROUPS * (self._frequencies.periods(size) + (self._far_moves.periods(size) if self._far_moves else 0))
 
     def grow(self, size: int) -> None:
-        wear = np.zeros(1)
-        repairs = np.zeros(1)
-        costs = []
+        wear = repairs = mean_costs = np.zeros(1)
+        estimates = []
         for group in range(GROUPS):
             weights = self._frequencies.draw(self.runner.streams, group, size)
+            costs = self._costs_of(group, size)
+            estimates.append(self._total(weights, costs))
             wear, repairs = wear + weights[0], repairs + weights[1]
-            costs.append(self._cost(weights))
+            mean_costs = mean_costs + costs / GROUPS
             progress.report(group + 1, GROUPS)
-        pooled = self._cost((wear, repairs))
-        mean = np.mean(costs, axis=0)
+        pooled = self._total((wear, repairs), mean_costs)
+        mean = np.mean(estimates, axis=0)
         bias = (mean - pooled) / (GROUPS - 1)
-        self._parts = np.transpose(costs - mean + pooled - bias)
-        self.bias = 2 * abs(float(bias.sum())) + self._rounding
-        self.size, self.periods = size, self.periods + int(self.work(size))
+        self._parts = np.transpose(estimates - mean + pooled - bias)
+        self.bias = 2 * abs(float(bias.sum()))
+        if self._far_moves:
+            self.left_out = 2 * float(self._total((wear, repairs), self._far_moves.too_deep()[:, None])[0])
+        self.size = size
+        self.periods += int(self.work(size))
 
-    def _cost(self, weights: Weights) -> Floats:
+    def _costs_of(self, group: int, size: int) -> Floats:
+        """By place, the two expected measures of a period, with repairs beyond a window at their true cost."""
+        if not self._far_moves:
+            return self._costs
+        excess = self._far_moves.mean_excess(self._far_moves.draw(self.runner.streams, group, size))
+        return self._costs + np.outer(excess, [0, self.runner.rewards.far_weight])
+
+    def _total(self, weights: Weights, costs: Floats) -> Floats:
         chain = self.runner.unit.chain
         discount = self.runner.discount
         reached = chain.structure.reached
@@ -63,15 +76,19 @@ class Stratified(Sampler):
         if sums is None:
             raise ModelError("method: the model is too large for 'stratified'; use 'replications'")
         self._split |= discount == 1 and sums.classes > len(chain.structure.anchors)
-        level = sums.levels(self._costs)[chain.place[chain.origin]]
+        level = sums.levels(costs)[chain.place[chain.origin]]
         return level / (1 - discount or 1) / chain.lead(discount)
 
     def parts(self) -> Floats:
         return self._parts
 
     def start_up_warnings(self, std_error: float) -> list[str]:
-        warning = (
-            "some states are left with a chance below 1e-250 and were taken never to be left, so the estimate is the "
-            "average over any time that matters, and may not be its limit"
-        )
-        return [warning] if self._split else []
+        warnings = []
+        if self._split:
+            warnings.append(
+                "some states are left with a chance below 1e-250 and were taken never to be left, so the estimate is "
+                "the average over any time that matters, and may not be its limit"
+            )
+        if self.left_out > _NOTICEABLE * abs(self._parts.sum() / GROUPS):
+            warnings.append("the tail is so heavy that states beyond 1e32 matter; the interval was widened for them")
+        return warnings

@@ -59,9 +59,11 @@ class Sweeps:
             shares = (shares + shares @ self.moves + (1 - self.discount) * start) / 2
         return shares
 
-    def passage(self, place: int) -> float:
-        """From anywhere that is about as long as a return."""
-        return 1 / self.shares(np.eye(1, self.moves.shape[0], self.last)[0])[self.last]
+    def until_last(self, costs: Floats) -> Floats:
+        relative = self.relative(costs)
+        at_last = np.eye(len(costs), 1, -self.last)
+        times = -self.relative(at_last) / self.levels(at_last)[self.last]
+        return relative + times * self.levels(costs)[self.last]
 
 
 Sums = Elimination | Sweeps

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,11 +25,15 @@ class Law(ABC):
     """A law on 0, 1, 2, ..., which a last state cuts off by absorbing all that lies beyond."""
 
     last_state: int | None
-    forgets: ClassVar[bool] = False  # whether how far a move goes beyond some state does not depend on where it began
 
     def _check_last_state(self) -> None:
         if self.last_state is not None:
             object.__setattr__(self, "last_state", whole("last_state", self.last_state, 0, MAX_STATES - 1))
+
+    @property
+    def listed_steps(self) -> tuple[Floats, Floats] | None:
+        """Every step that can be made, and its chance, if they are the same from all states and few enough to list."""
+        return None
 
     @abstractmethod
     def matrix(self, last: int) -> Sparse:
@@ -77,7 +81,6 @@ class PowerLaw(Law):
 
     epsilon: float
     last_state: int | None = None
-    forgets: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         real("epsilon", self.epsilon, above=0)
@@ -142,9 +145,16 @@ class _Steps(Law):
             return np.log(np.append(self._steps, 0)[np.minimum(found, len(self._steps)).astype(int)])
 
     @cached_property
+    def listed_steps(self) -> tuple[Floats, Floats] | None:
+        is_list = isinstance(self._steps, np.ndarray)
+        chances = self._chances(len(self._steps) if is_list else _EXACT_STEPS)[0]
+        steps = np.flatnonzero(chances)
+        return (steps.astype(float), chances[steps]) if is_list or len(chances) <= _EXACT_STEPS else None
+
+    @cached_property
     def _survival(self) -> tuple[Floats, Floats]:
         """Steps, and the chance of each or more: all the small ones, then a fine geometric grid."""
-        near = self._chances(_EXACT_STEPS)[1]
+        near = self._chances(len(self._steps) if isinstance(self._steps, np.ndarray) else _EXACT_STEPS)[1]
         if len(near) <= _EXACT_STEPS or isinstance(self._steps, np.ndarray):
             return np.arange(float(len(near))), near
         # SciPy's own inverse gives up on heavy tails, and some of its tail sums add every term in memory.
