@@ -166,7 +166,10 @@ if __name__ == "__main__":
             batches = [range(first, first + 50) for first in range(0, count, 50)]
             return pd.concat(pool.map(trials, [call] * len(batches), batches), ignore_index=True)
 
-        main, others = run(simulate, CASES), {name: run(call, CASES // 4) for name, call in CALLS.items()}
+        main, others = (
+            run(simulate, CASES),
+            {name: run(call, 400 if "walks" in name else CASES // 4) for name, call in CALLS.items()},
+        )
     by_trait = dict(list(main.explode("traits").groupby("traits")))
     order = [*FAMILIES, *(trait for trait in by_trait if trait not in FAMILIES)]
     confirmed = next(iter(others.values()))["confirmed"].mean()

@@ -26,6 +26,7 @@ _BUDGET_UNASKED = 2e8  # per policy, when no precision was asked for
 _SIMPY_SHARE = 1 / 50  # of the default budget, as that engine is several hundred times slower
 _CAUTIONS = (1, 4, 16)
 _SHARPER = 4
+_HOPELESS = 16  # times the first cycles, when no better control can be had
 
 
 class Experiment:
@@ -118,7 +119,7 @@ class Experiment:
         return self._shortfall(need or 0)
 
     def _refine(self, more_warnings: Callable[[], Iterable[str]]) -> float | None:
-        """How many times too large the variance is in the end. None if cycles on trial did not lose their doubts."""
+        """How many times too large the variance is in the end. None if cycles on trial will not do."""
         estimators = self.estimators
         design = self.design
         warned = False
@@ -130,6 +131,8 @@ class Experiment:
             if design.fixed:
                 return need
             if need > 1:
+                if design.on_trial and need > _HOPELESS and not all(one.findings.improvable for one in estimators):
+                    return None
                 if not design.reduction:
                     self._foretell(min(need * self.periods, self.budget))
                 grown = self.grow(estimators, min(max(1.1 * need, 1.3), 64))

@@ -44,7 +44,7 @@ def far_cost(model: Model, policy: Policy, plan: Plan, branch: int, found: Float
         raise Outgrown
     choice = int(plan.branches.choice[branch])
     left = int(plan.cycle.repairs.left_state[plan.branches.left[branch]])
-    is_relative = model.actions is not None and model.actions[choice - 1].to is None
+    is_relative = model.actions is not None and (choice == 0 or model.actions[choice - 1].to is None)
     if plan.cycle.is_tail(left) or is_relative or kind_of(policy).may_differ(found, left):
         raise Outgrown
     return arrays_of(model).far_repair_cost(found, choice) + model.inspection.cost

@@ -8,7 +8,7 @@ from scipy import sparse, special, stats
 
 import simmaint as sm
 from experiments import stiff_panel
-from experiments.stiff_models import Case
+from experiments.stiff_models import Case, long_walk
 from simmaint.estimation.unit import survey
 from tests import models
 from tests.models import AVERAGE
@@ -71,7 +71,6 @@ def test_the_panels_oracle_matches_the_solver_where_that_is_sure():
         (stiff_panel.select_best, 40, True),
         (stiff_panel.compare, 40, True),
         (stiff_panel.performance, 40, True),
-        (stiff_panel.long_walks, 30, True),
         (stiff_panel.far_jumps, 45, True),
         (stiff_panel.plain_far_jumps, 45, False),
         (stiff_panel.risk, 60, False),
@@ -129,6 +128,13 @@ def test_slow_wear_with_no_last_state_has_the_cost_of_renewal_reward(law):
     model = sm.Model(law, 1, actions=[sm.Action("new", lambda found: 1e8 * found, to=0)])
     step = law.reach(1000)
     assert_covers(1 + step, [sm.simulate(model, threshold(1), AVERAGE, rng=seed) for seed in range(10)])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_life_of_many_likely_steps_has_its_balance_of_flows(seed):
+    model, policy, truth = long_walk(seed)
+    found = sm.simulate(model, policy, AVERAGE, precision=0.02, rng=seed)
+    assert abs(found.mean - truth) < 4 * found.std_error
 
 
 def test_a_rare_end_of_many_likely_steps_is_allowed_for():

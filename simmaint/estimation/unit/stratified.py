@@ -46,7 +46,8 @@ class Stratified(Sampler):
         estimates = []
         for group in range(GROUPS):
             weights = self._frequencies.draw(self.runner.streams, group, size)
-            costs = self._costs_of(group, size)
+            if group == 0 or (self._far_moves and self._far_moves.periods(size)):  # listed moves are not drawn
+                costs = self._costs_of(group, size)
             estimates.append(self._total(weights, costs))
             wear, repairs = wear + weights[0], repairs + weights[1]
             mean_costs = mean_costs + costs / GROUPS
