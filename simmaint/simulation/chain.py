@@ -23,7 +23,7 @@ from simmaint.simulation.kernels import build_guide
 from simmaint.simulation.steps import Steps
 
 _GUIDE_CELLS = 2**18
-_CELLS_PER_ENTRY = 256
+_CELLS_PER_ENTRY = 128
 
 
 class Wear:

@@ -27,7 +27,7 @@ _HOME = uint64(1)  # the lowest bit of a link; the others say where the node's r
 _IDLE = 2**62
 
 # One record of arrays tells the compiler that they do not overlap.
-_WORDS = ("counter", "first_counter", "draw", "link", "staying")
+_WORDS = ("counter", "first_counter", "repair_shift", "draw", "cell", "link", "staying")
 _NUMBERS = ("node", "new", "owner", "to_go")
 _AMOUNTS = ("weight", "pay_0", "pay_1", "sum_0", "sum_1", "time")
 _LANES = np.dtype(
@@ -275,7 +275,7 @@ def times_to(tables: Any, goal: np.ndarray, starts: np.ndarray, keys: np.ndarray
 @inlined
 def _change_groups(lanes: Lanes, groups: Arrays, stop: int, waiting: int, winding_up: bool) -> int:
     """Hand in the groups that are through, and take up the next. Returns the first group that still waits."""
-    wear_keys, _, done, sums = groups
+    wear_keys, repair_keys, done, sums = groups
     for lane in range(LANES):
         group = lanes.owner[lane]
         if winding_up and group >= 0 and lanes.to_go[lane] > 1:
@@ -291,6 +291,7 @@ def _change_groups(lanes: Lanes, groups: Arrays, stop: int, waiting: int, windin
             lanes.owner[lane], lanes.to_go[lane] = -1, _IDLE  # it runs on, and nothing reads it
             continue
         group = waiting
+        lanes.repair_shift[lane] = repair_keys[group] - wear_keys[group] + GOLDEN
         lanes.first_counter[lane] = wear_keys[group] + uint64(done[group]) * _NEXT_EXCURSION + GOLDEN
         lanes.counter[lane] = lanes.first_counter[lane]
         lanes.weight[lane] = 1.0
@@ -314,22 +315,36 @@ def _clear_run(lanes: Lanes, longest: Any) -> tuple[int, int]:
 
 
 @inlined
-def _close_period(lanes: Lanes, discount: float, origin: int, origin_link: np.uint64) -> None:
-    """Pay for the period, and start a new excursion in each lane that came home."""
+def _pay(lanes: Lanes, discount: float, fades: bool) -> bool:
+    """Pay for the period, and count the excursions that end with it. Their lanes get the next one's numbers.
+
+    Returns whether any has faded away.
+    """
+    faded = uint64(0)
     for lane in range(LANES):
-        weight, link = lanes.weight[lane], lanes.link[lane]
+        weight = lanes.weight[lane] if fades else 1.0
         lanes.sum_0[lane] += weight * lanes.pay_0[lane]
         lanes.sum_1[lane] += weight * lanes.pay_1[lane]
         lanes.time[lane] += weight
-        ends = (link & _HOME != 0) | (weight * discount <= FADED)
-        lanes.weight[lane] = 1.0 if ends else weight * discount
+        ends = lanes.link[lane] & _HOME != 0
+        if fades:
+            ends |= weight * discount <= FADED
+            faded |= uint64(weight * discount <= FADED)
+            lanes.weight[lane] = 1.0 if ends else weight * discount
         lanes.to_go[lane] -= ends
         first_counter = lanes.first_counter[lane] + (_NEXT_EXCURSION if ends else uint64(0))
         counter = lanes.counter[lane] + GOLDEN
         lanes.first_counter[lane] = first_counter
         lanes.counter[lane] = first_counter if ends else counter
-        if ends & (link & origin_link & _HOME == 0):  # unless it stands in the origin's place already
-            lanes.node[lane] = origin
+    return bool(faded)
+
+
+@inlined
+def _send_back(lanes: Lanes, origin: int, origin_link: np.uint64) -> None:
+    """Put each lane that starts an excursion at the origin, unless it stands in that place already."""
+    for lane in range(LANES):
+        if (lanes.counter[lane] == lanes.first_counter[lane]) & (lanes.link[lane] & origin_link & _HOME == 0):
+            lanes.new[lane] = origin
             lanes.link[lane] = origin_link
             lanes.staying[lane] = 0
 
@@ -347,13 +362,13 @@ def excursions(
     _prefer_wide_vectors()
     guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits = tables
     origin, home, pay, discount, staying, mostly_stays, stop, longest = route
-    wear_keys, repair_keys, _, _ = groups
     shift = uint64(53 - bits)
     links = (cells << uint64(1)) | home.astype(uint64)
-    one_by_one = mostly_stays or random or offsets.any()
+    shifted = offsets.any()
+    one_by_one = mostly_stays or random or shifted
     lanes = space[0]
     lanes.owner[:] = -1
-    lanes.node[:] = origin
+    lanes.new[:] = origin
     lanes.link[:] = links[origin]
     waiting, spent, logged = 0, 0, 0
     while True:
@@ -372,33 +387,37 @@ def excursions(
             else:
                 for lane in range(LANES):
                     lanes.draw[lane] = _mixed(lanes.counter[lane]) >> uint64(11)
+                    lanes.cell[lane] = (lanes.link[lane] >> uint64(1)) + (lanes.draw[lane] >> shift)
+                for lane in range(LANES if far >= 0 else 0):
+                    lanes.node[lane] = lanes.new[lane]
                 for lane in range(LANES):
-                    lanes.new[lane] = guide[(lanes.link[lane] >> uint64(1)) + (lanes.draw[lane] >> shift)]
+                    lanes.new[lane] = guide[lanes.cell[lane]]
+                    node = uint64(max(lanes.new[lane], 0))  # a doubtful lane is put right below
+                    lanes.link[lane], lanes.pay_0[lane], lanes.pay_1[lane] = links[node], pay[0, node], pay[1, node]
                 marked = _negative(lanes.new, LANES)
             while marked:
                 one = trailing_zeros(marked)
                 marked &= marked - uint64(1)
-                draw, group = lanes.draw[one], lanes.owner[one]
-                outcome = int64(guide[(lanes.link[one] >> uint64(1)) + (draw >> shift)])
-                if outcome < 0:
-                    outcome = _searched(limits, outcomes, outcome, draw)
-                new = outcome + offsets[uint64(lanes.node[one])]
-                if random:
-                    counter = lanes.counter[one] + (repair_keys[group] - wear_keys[group]) + GOLDEN
-                    new = _repaired(branch_starts, branch_limits, new, counter)
-                if outcome == far and group >= 0:
-                    _log(log, logged, group, 0, lanes.weight[one], lanes.node[one], new, draw)
-                    logged += 1
-                lanes.new[one] = new
+                draw = lanes.draw[one]
                 if one_by_one:
-                    node = uint64(new)
-                    lanes.node[one] = node
-                    lanes.link[one] = links[node]
-                    lanes.staying[one] = staying[node]
-                    lanes.pay_0[one], lanes.pay_1[one] = pay[0, node], pay[1, node]
-            for lane in range(0 if one_by_one else LANES):
-                node = uint64(lanes.new[lane])
-                lanes.node[lane] = node
-                lanes.link[lane] = links[node]
-                lanes.pay_0[lane], lanes.pay_1[lane] = pay[0, node], pay[1, node]
-            _close_period(lanes, discount, origin, links[origin])
+                    old = lanes.new[one]
+                    outcome = int64(guide[(lanes.link[one] >> uint64(1)) + (draw >> shift)])
+                else:
+                    old = lanes.node[one]  # which is kept only for the log
+                    outcome = lanes.new[one]
+                new = outcome if outcome >= 0 else _searched(limits, outcomes, outcome, draw)
+                is_far = new == far
+                if shifted:
+                    new += offsets[uint64(old)]
+                if random:
+                    new = _repaired(branch_starts, branch_limits, new, lanes.counter[one] + lanes.repair_shift[one])
+                if is_far and lanes.owner[one] >= 0:
+                    _log(log, logged, lanes.owner[one], 0, lanes.weight[one], old, new, draw)
+                    logged += 1
+                node = uint64(new)
+                lanes.new[one], lanes.link[one], lanes.staying[one] = new, links[node], staying[node]
+                lanes.pay_0[one], lanes.pay_1[one] = pay[0, node], pay[1, node]
+            if discount == 1:  # then every excursion is a cycle
+                _pay(lanes, discount, False)
+            elif _pay(lanes, discount, True) or not home[origin]:
+                _send_back(lanes, origin, links[origin])

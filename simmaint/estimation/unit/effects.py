@@ -62,7 +62,8 @@ def _legs(survey: Survey, cycles: bool) -> list[tuple[Floats, float]]:
     from_home = survey.sums.shares(surely_in(survey.chain, survey.home))
     after = survey.shares[survey.home] * time  # the weight of all that follows the first passage
     before = (survey.shares - after * from_home).clip(0)
-    return [(from_home, after), (before / (fading * time), fading * time)]
+    weight = fading * time * survey.cycles_per_passage
+    return [(from_home, after), (before / weight, weight)]
 
 
 def _add_far_moves(survey: Survey, counts: MoveCounts, shares: Floats, weight: float) -> None:

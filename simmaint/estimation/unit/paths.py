@@ -41,9 +41,12 @@ class UnitRuns:
 
 
 class UnitCycles:
-    """Excursions from the home place back to it and, under discounting, from the origin to there."""
+    """Excursions from the home place back to it and, under discounting, from the origin to there.
 
-    def __init__(self, runner: Runner, home: int, groups: int) -> None:
+    So many cycles count as one, which is as good a cycle as any.
+    """
+
+    def __init__(self, runner: Runner, home: int, groups: int, cycles_per_passage: int) -> None:
         chain = runner.unit.chain
         self._runner = runner
         self._home = chain.place == home
@@ -51,11 +54,15 @@ class UnitCycles:
         if runner.discount < 1 and not self._home[chain.origin]:
             self._origins.append(chain.origin)
         self._sums = np.zeros((len(self._origins), groups, 4))
+        self._repeats = cycles_per_passage, 1
         self._count = 0
 
     def extend(self, count: int, expected: float) -> int:
-        legs = zip(self._origins, self._sums, strict=True)
-        periods = sum(self._runner.excursions(at, self._home, sums, self._count, count, expected) for at, sums in legs)
+        periods = 0
+        for origin, sums, repeats in zip(self._origins, self._sums, self._repeats, strict=False):
+            periods += self._runner.excursions(
+                origin, self._home, sums, repeats * self._count, repeats * count, expected
+            )
         self._count = count
         return periods
 

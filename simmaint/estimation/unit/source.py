@@ -72,6 +72,7 @@ class UnitSource(Source):
     unit: PolicyChain
     rewards: Rewards
     home: int = 0  # the place that cycles start from
+    cycles_per_passage: int = 1
     watcher: Watcher | None = None
 
     @property
@@ -90,7 +91,7 @@ class UnitSource(Source):
         return UnitRuns(self.runner(draws), replications, self.watcher)
 
     def cycles(self, groups: int, draws: Draws) -> UnitCycles:
-        return UnitCycles(self.runner(draws), self.home, groups)
+        return UnitCycles(self.runner(draws), self.home, groups, self.cycles_per_passage)
 
     @cached_property
     def renews(self) -> bool:
@@ -135,6 +136,7 @@ class UnitSource(Source):
             return self._bounded(request, runner)
         left_out, holds = self._left_out(survey)
         cycles = request.cycles and len(self.unit.chain.structure.anchors) == 1
+        repeats = survey.cycles_per_passage if cycles else 1
         values = survey.values if reduction in ("control", "exact") else None
         rewards = controlled(runner, values) if reduction else self.rewards
         events, beyond = events_of(survey, rewards, cycles)
@@ -142,14 +144,14 @@ class UnitSource(Source):
         large = 0.0 if values is None else float(survey.shares @ np.abs(values).sum(axis=1))
         large += _ADDITIONS * float(np.abs(survey.sums.levels(survey.costs)[survey.home]).sum()) if cycles else 0.0
         return Findings(
-            source=replace(self, rewards=rewards, home=survey.home),
+            source=replace(self, rewards=rewards, home=survey.home, cycles_per_passage=repeats),
             events=events + beyond,
             periods=survey.periods,
             reduction=reduction,
             surveyed=True,
             scale=survey.scale,
             rounding=SUM_ROUNDING * survey.scale + _CONTROL_ROUNDING * large / (1 - self.discount or 1),
-            times=survey.times if cycles else (math.inf, 0.0),
+            times=(repeats * survey.times[0], survey.times[1]) if cycles else (math.inf, 0.0),
             plain_variance=sum(part.variance for part in events_of(survey, self.rewards)) if reduction else math.nan,
             start_up_bias=0.0 if span is None else survey.start_up_bias(*span),
             improvable=reduction == "control" and events.variance > beyond.variance,

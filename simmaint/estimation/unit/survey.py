@@ -5,6 +5,7 @@ are rough, but rough everywhere alike, in the rarest place as in the commonest. 
 they give control variates, say where cycles should start, and say what each move of the real chain is worth.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from simmaint.model.arrays import Floats
 from simmaint.model.criteria import annuity
 from simmaint.simulation.chain import Chain
 from simmaint.simulation.engines.runner import Runner
+from simmaint.simulation.kernels import FADED
 from simmaint.simulation.steps import Steps
 
 _STAGES = 16  # random spans whose sum stands for a warm-up
@@ -53,9 +55,13 @@ class Survey:
             steps = frequencies.steps(frequencies.draw(runner.streams, 0, detail))
             periods = frequencies.periods(detail)
         moves = steps.moves(reached)
-        sums = sums_over(moves, reached, discount, anchor)
-        if sums and (home := often_visited(sums.shares(surely_in(chain, anchor)))) != anchor:
-            sums = sums_over(moves, reached, discount, home)
+        # A cycle takes its real length, up to where it fades away. So home must be visited often within that time.
+        until_faded = 1 - (1 - discount) / -math.log(FADED)
+        sums = sums_over(moves, reached, until_faded, anchor)
+        if sums:
+            home = often_visited(sums.shares(surely_in(chain, anchor)))
+            if home != anchor or discount < 1:
+                sums = sums_over(moves, reached, discount, home)
         return cls(runner, discount, steps, sums, periods) if sums else None
 
     @property
@@ -88,6 +94,15 @@ class Survey:
             return 1 / self.shares[self.home], 0.0
         passage = self.sums.until_last(np.ones((len(self.costs), 1)))[self.origin, 0]
         return 1 / self.sums.shares(surely_in(self.chain, self.home))[self.home], float(passage)
+
+    @cached_property
+    def cycles_per_passage(self) -> int:
+        """So many that a period of either weighs about the same in the estimate, but passages keep some work."""
+        time, passage = self.times
+        if not passage:
+            return 1
+        wanted = min(self.shares[self.home] / (1 - self.discount), 4 * passage / time)
+        return 2 ** int(np.log2(max(wanted, 1)))  # a round number, which policies are likely to share
 
     @cached_property
     def scale(self) -> float:
