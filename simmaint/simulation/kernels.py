@@ -28,7 +28,7 @@ _IDLE = 2**62
 
 # One record of arrays tells the compiler that they do not overlap.
 _WORDS = ("counter", "first_counter", "repair_shift", "draw", "cell", "link", "staying")
-_NUMBERS = ("node", "new", "owner", "to_go")
+_NUMBERS = ("node", "new", "owner", "to_follow")
 _AMOUNTS = ("weight", "pay_0", "pay_1", "sum_0", "sum_1", "time")
 _LANES = np.dtype(
     [(name, kind, LANES) for names, kind in ((_WORDS, "u8"), (_NUMBERS, "i8"), (_AMOUNTS, "f8")) for name in names]
@@ -278,17 +278,17 @@ def _change_groups(lanes: Lanes, groups: Arrays, stop: int, waiting: int, windin
     wear_keys, repair_keys, done, sums = groups
     for lane in range(LANES):
         group = lanes.owner[lane]
-        if winding_up and group >= 0 and lanes.to_go[lane] > 1:
-            done[group] -= lanes.to_go[lane] - 1
-            lanes.to_go[lane] = 1
-        if lanes.to_go[lane] > 0:
+        if winding_up and group >= 0 and lanes.to_follow[lane] > 0:
+            done[group] -= lanes.to_follow[lane]
+            lanes.to_follow[lane] = 0
+        if lanes.to_follow[lane] >= 0:
             continue
         if group >= 0:
             sums[group, 0], sums[group, 1], sums[group, 2] = lanes.sum_0[lane], lanes.sum_1[lane], lanes.time[lane]
         while waiting < len(done) and done[waiting] == stop:
             waiting += 1
         if waiting == len(done) or winding_up:
-            lanes.owner[lane], lanes.to_go[lane] = -1, _IDLE  # it runs on, and nothing reads it
+            lanes.owner[lane], lanes.to_follow[lane] = -1, _IDLE  # it runs on, and nothing reads it
             continue
         group = waiting
         lanes.repair_shift[lane] = repair_keys[group] - wear_keys[group] + GOLDEN
@@ -297,29 +297,29 @@ def _change_groups(lanes: Lanes, groups: Arrays, stop: int, waiting: int, windin
         lanes.weight[lane] = 1.0
         lanes.sum_0[lane], lanes.sum_1[lane], lanes.time[lane] = sums[group, 0], sums[group, 1], sums[group, 2]
         lanes.owner[lane] = group
-        lanes.to_go[lane] = stop - done[group]
+        lanes.to_follow[lane] = stop - done[group] - 1
         done[group] = stop
     return waiting
 
 
 @inlined
-def _clear_run(lanes: Lanes, longest: Any) -> tuple[int, int]:
-    """The lanes at work, and the periods before any of them can be through or its excursion too long."""
-    working = 0
-    periods = _IDLE
+def _at_work(lanes: Lanes) -> tuple[int, int]:
+    """How many lanes have a group, and the periods that the longest of their excursions has taken."""
+    working = oldest = 0
     for lane in range(LANES):
-        left = longest - int64((lanes.counter[lane] - lanes.first_counter[lane]) * _INVERSE)
-        working += lanes.owner[lane] >= 0
-        periods = min(periods, lanes.to_go[lane], left if lanes.owner[lane] >= 0 else _IDLE)
-    return working, periods
+        if lanes.owner[lane] >= 0:
+            working += 1
+            oldest = max(oldest, int(int64((lanes.counter[lane] - lanes.first_counter[lane]) * _INVERSE)))
+    return working, oldest
 
 
 @inlined
-def _pay(lanes: Lanes, discount: float, fades: bool) -> bool:
+def _pay(lanes: Lanes, discount: float, fades: bool) -> tuple[bool, bool]:
     """Pay for the period, and count the excursions that end with it. Their lanes get the next one's numbers.
 
-    Returns whether any has faded away.
+    Returns whether any group is through, and whether any excursion has faded away.
     """
+    signs = 0
     faded = uint64(0)
     for lane in range(LANES):
         weight = lanes.weight[lane] if fades else 1.0
@@ -331,12 +331,13 @@ def _pay(lanes: Lanes, discount: float, fades: bool) -> bool:
             ends |= weight * discount <= FADED
             faded |= uint64(weight * discount <= FADED)
             lanes.weight[lane] = 1.0 if ends else weight * discount
-        lanes.to_go[lane] -= ends
+        lanes.to_follow[lane] -= ends
+        signs |= lanes.to_follow[lane]
         first_counter = lanes.first_counter[lane] + (_NEXT_EXCURSION if ends else uint64(0))
         counter = lanes.counter[lane] + GOLDEN
         lanes.first_counter[lane] = first_counter
         lanes.counter[lane] = first_counter if ends else counter
-    return bool(faded)
+    return signs < 0, bool(faded)
 
 
 @inlined
@@ -368,17 +369,18 @@ def excursions(
     one_by_one = mostly_stays or random or shifted
     lanes = space[0]
     lanes.owner[:] = -1
+    lanes.to_follow[:] = -1  # the excursions after the one under way
     lanes.new[:] = origin
     lanes.link[:] = links[origin]
     waiting, spent, logged = 0, 0, 0
     while True:
         waiting = _change_groups(lanes, groups, stop, waiting, spent >= budget or logged > len(log) // 2)
-        working, periods = _clear_run(lanes, longest)
-        periods = min(periods, 2**12, (len(log) - logged) // LANES if far >= 0 else _IDLE)
+        working, oldest = _at_work(lanes)
+        periods = min(longest - oldest, 2**12, (len(log) - logged) // LANES if far >= 0 else _IDLE)
         if not working or periods <= 0:
             return -1 if working else spent, logged
-        spent += periods * working
         for _ in range(periods):
+            spent += working
             marked = uint64(0)
             if one_by_one:
                 for lane in range(LANES):
@@ -418,6 +420,10 @@ def excursions(
                 lanes.new[one], lanes.link[one], lanes.staying[one] = new, links[node], staying[node]
                 lanes.pay_0[one], lanes.pay_1[one] = pay[0, node], pay[1, node]
             if discount == 1:  # then every excursion is a cycle
-                _pay(lanes, discount, False)
-            elif _pay(lanes, discount, True) or not home[origin]:
-                _send_back(lanes, origin, links[origin])
+                through, _ = _pay(lanes, discount, False)
+            else:
+                through, faded = _pay(lanes, discount, True)
+                if faded or not home[origin]:
+                    _send_back(lanes, origin, links[origin])
+            if through:
+                break
