@@ -102,7 +102,7 @@ class Survey:
         if not passage:
             return 1
         wanted = min(self.shares[self.home] / (1 - self.discount), 4 * passage / time)
-        return 2 ** int(np.log2(max(wanted, 1)))  # a round number, which policies are likely to share
+        return 2 ** math.ceil(math.log2(wanted)) if wanted > 2 else 1  # round, so that policies share it
 
     @cached_property
     def scale(self) -> float:

@@ -97,8 +97,8 @@ class Policy:
         return f"<Policy: {self}>"
 
 
-class _Kind:
-    """What one kind of policy does. Each has a class method of `Policy`, and a subclass in `_KINDS`."""
+class PolicyKind:
+    """What one kind of policy does. Each has a class method of `Policy`, and a subclass in `POLICY_KINDS`."""
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
@@ -122,7 +122,7 @@ class _Kind:
         return False
 
 
-class _Threshold(_Kind):
+class _Threshold(PolicyKind):
     def in_words(self) -> str:
         first, to = self.policy.first, self.policy.to
         repair = self.policy.action or ("replace" if to in (None, 0) else f"repair to {to}")
@@ -138,7 +138,7 @@ class _Threshold(_Kind):
         return max((states.position(label, "threshold") for label in named), default=0)
 
 
-class _Targets(_Kind):
+class _Targets(PolicyKind):
     def in_words(self) -> str:
         targets = enumerate(self.policy.table)
         steps = ["keep" if to == at else f"repair to {to}" if to else "replace" for at, to in targets]
@@ -149,7 +149,7 @@ class _Targets(_Kind):
         return choices_for(cycle, per_state(cycle, "targets", targets))
 
 
-class _Actions(_Kind):
+class _Actions(PolicyKind):
     def in_words(self) -> str:
         return rule_in_words([str(name) for name in self.policy.table], States(None))
 
@@ -157,7 +157,7 @@ class _Actions(_Kind):
         return per_state(cycle, "actions", [action_choice(cycle, name) for name in self.policy.table])
 
 
-class _Function(_Kind):
+class _Function(PolicyKind):
     def in_words(self) -> str:
         return "repair as a function says"
 
@@ -174,7 +174,7 @@ class _Function(_Kind):
         return bool((apply("policy", self.policy.function, found) != target).any())
 
 
-class _Randomized(_Kind):
+class _Randomized(PolicyKind):
     def in_words(self) -> str:
         return "choose at random"
 
@@ -182,8 +182,8 @@ class _Randomized(_Kind):
         return randomized_plan(cycle, np.array(self.policy.table), wait)
 
 
-_KINDS: dict[str, type[_Kind]] = {
-    "never": _Kind,
+POLICY_KINDS: dict[str, type[PolicyKind]] = {
+    "never": PolicyKind,
     "threshold": _Threshold,
     "targets": _Targets,
     "actions": _Actions,
@@ -192,10 +192,10 @@ _KINDS: dict[str, type[_Kind]] = {
 }
 
 
-def kind_of(policy: Policy) -> _Kind:
+def kind_of(policy: Policy) -> PolicyKind:
     if not isinstance(policy, Policy):
         raise ModelError(f"policy: got {shown(policy)}; give a Policy, such as Policy.threshold(3)")
-    return _KINDS[policy.kind](policy)
+    return POLICY_KINDS[policy.kind](policy)
 
 
 def plans(model: Model, policy: Policy, beyond: int = 0) -> Iterator[Plan]:

@@ -110,7 +110,7 @@ class PowerLaw(Law):
             return np.minimum(np.floor((left + 1) * survival ** (-1 / self.epsilon)) - 1, FARTHEST)
 
 
-class _Steps(Law):
+class StepLaw(Law):
     """A law that adds an independent step each period."""
 
     _steps: Floats | Distribution
@@ -170,7 +170,7 @@ class _Steps(Law):
 
 
 @dataclass(frozen=True, eq=False)
-class Increments(_Steps):
+class Increments(StepLaw):
     """Each period the state grows by an independent whole number of steps.
 
     Parameters
@@ -219,7 +219,7 @@ def _checked_chances(pmf: Any) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class GammaProcess(_Steps):
+class GammaProcess(StepLaw):
     """Continuous wear with gamma increments, cut into states of equal width.
 
     A unit is taken to lie anywhere within its state with equal chance, which keeps the mean rate of wear
