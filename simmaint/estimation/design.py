@@ -155,31 +155,23 @@ def _controlled_cycles(sources: Sequence[Source], findings: Sequence[Findings], 
     """None unless the surveys foresee that a modest number of cycles will meet every move that matters."""
     if not all(source.renews for source in sources):
         return None
-    cycles = max(_cycles_needed(one, sources[0].discount) for one in findings)
     lengths = [sum(one.times) for one in findings]
-    if not cycles * sum(lengths) <= budget / 2:
-        return None
     groups = _GROUPS // 4
-    return Design(
-        "regenerative", "control", math.ceil(cycles / groups), groups=groups, findings=findings, lengths=lengths
-    )
+    most = min(sum(max(_TRIAL_PERIODS, 16 * one.periods) for one in findings), budget / 2)
+    layers = max(math.ceil(LEAST_PERIODS * len(lengths) / groups / sum(lengths)), 1)
+    while layers * groups * sum(lengths) <= most:
+        if all(_cycles_suffice(one, layers * groups) for one in findings):
+            return Design("regenerative", "control", layers, groups=groups, findings=findings, lengths=lengths)
+        layers *= 2
+    return None
 
 
-def _cycles_needed(findings: Findings, discount: float) -> float:
-    length = sum(findings.times)
-    events = findings.events
-    worth = 1 / (1 - discount or 1)
-    if not length < math.inf or findings.rounding > 1e-9 * findings.scale:
-        return math.inf
-    cycles = max(_GROUPS // 4, LEAST_PERIODS / length)
-    while cycles * length <= max(_TRIAL_PERIODS, 16 * findings.periods):
-        exposure = cycles * findings.times[0]
-        unseen = max(events.missing(exposure, 0.05))
-        half_width = 2 * events.spread(exposure)
-        if unseen <= max(0.8 * TOLERATED * half_width, findings.rounding * exposure / worth):
-            return cycles
-        cycles *= 2
-    return math.inf
+def _cycles_suffice(findings: Findings, cycles: int) -> bool:
+    """Whether what so many cycles may miss is small beside their noise, or lost in a rounding that is itself slight."""
+    exposure = cycles * findings.times[0]
+    rounding = findings.rounding * exposure * (1 - findings.source.discount or 1)
+    tolerated = max(0.8 * TOLERATED * 2 * findings.events.spread(exposure), rounding)
+    return findings.rounding <= 1e-9 * findings.scale and max(findings.events.missing(exposure, 0.05)) <= tolerated
 
 
 def _stratified(findings: Sequence[Findings]) -> Design:

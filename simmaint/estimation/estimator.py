@@ -26,7 +26,8 @@ class Estimator:
         cut_off = design.horizon is not None and source.discount < 1
         weight = source.discount ** (design.horizon or 0) / (1 - source.discount) if cut_off else 0.0
         self.tail = (weight * abs(self.cost_range[0]), weight * self.cost_range[1])  # what the horizon may leave out
-        self.detail, self._spent = 1, 0
+        self.detail = 1
+        self._spent = 0
         self._start(design.findings[index])
 
     def _start(self, findings: Findings) -> None:
@@ -76,8 +77,8 @@ class Estimator:
         sampler = self.sampler
         if not isinstance(sampler, PathSampler):
             return 0.0, 0.0
-        if (risk := float(f"{risk:.12g}")) not in self._unseen:
-            (above, below) = self.findings.events.missing(sampler.exposure, risk)
+        if (risk := float(f"{risk:.12g}")) not in self._unseen:  # 1 - 0.95 is not quite 0.05
+            above, below = self.findings.events.missing(sampler.exposure, risk)
             leverage = sampler.leverage
             self._unseen[risk] = above * leverage, below * leverage
         return self._unseen[risk]
@@ -88,8 +89,8 @@ class Estimator:
         return self.findings.left_out + self.sampler.left_out
 
     def hidden(self, risk: float) -> tuple[float, float]:
-        """The same for every error that the samples' spread does not show, other than the tail."""
-        (above, below) = self.unseen(risk)
+        """As `unseen`, for every error that the samples' spread does not show, other than the tail."""
+        above, below = self.unseen(risk)
         start = 2 * self.findings.start_up_bias
         known = self.findings.rounding + self.sampler.bias + self.irreducible
         return above + max(0.0, start) + known, below + max(0.0, -start) + known

@@ -68,7 +68,7 @@ class Field:
 
     def _look(self) -> None:
         alive = self._alive
-        self._looks = self._looks - 1
+        self._looks -= 1
         samples = np.array([estimator.samples for estimator in alive])
         hidden = np.array([max(estimator.hidden(self.race.risk)) for estimator in alive])
         self.race.look(samples, hidden, np.array([sum(one.tail) + self._tie(one) / 2 for one in alive]))

@@ -221,7 +221,7 @@ def _estimate(
     warnings: list[str],
 ) -> Fit:
     size = len(scale.labels)
-    (gaps, gap) = np.unique(pairs.gap, return_inverse=True)
+    gaps, gap = np.unique(pairs.gap, return_inverse=True)
     likelihood = Likelihood(form, gaps, size)
     unit = np.unique(pairs.unit, return_inverse=True)[1]
     check_entries("resamples", resamples * size**2)

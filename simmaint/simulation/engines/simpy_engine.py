@@ -117,7 +117,7 @@ def excursions(task: Excursions) -> Returned:
             if home[node] and home[task.origin]:  # one life goes on from cycle to cycle
                 life.seed(*keys)
             else:
-                (life, step) = stage.unit_at(task.origin, *keys)
+                life, step = stage.unit_at(task.origin, *keys)
                 node = task.origin
             weight = 1.0
             for _ in range(LONGEST_EXCURSION):
