@@ -20,9 +20,11 @@ from simmaint.simulation.engines.runner import TooLong
 MOST_SAMPLES = 2**20
 LEAST_PERIODS = 2**16  # an interval that decides when to stop must itself be stable
 _GROUPS = 1024
+_FEWEST = 256  # samples
 _SHORT_HORIZON = 1000  # up to this, plain runs are cheap and their costs are what users expect as samples
 _TAIL = 1e-8  # of the typical cost
-_TRIAL_PERIODS = 2**20  # cycles must have seen all that matters by then, or by 16 times their survey's periods
+_CONTROLLED_TAIL = 1e-13  # of the estimate
+_TRIAL_PERIODS = 2**20  # paths must have seen all that matters by then, or by 16 times their survey's periods
 _SCREENED_PERIODS = 2**12
 _SCREENED_GROUPS = 64
 _STRATIFIED_SURVEYS = 33  # the first work of strata, in surveys
@@ -38,6 +40,7 @@ class Brief:
     racing: bool = False  # then cycles are preferred even to short runs, as they keep policies in step
     caution: int = 1  # multiplies an automatic warm-up
     may_cycle: bool = True
+    may_follow_paths: bool = True  # where strata can be had in their place
 
 
 @dataclass
@@ -52,7 +55,8 @@ class Design:
     groups: int = MOST_SAMPLES
     findings: Sequence[Findings] = ()  # by policy
     lengths: Sequence[float] = ()  # of each one's cycles
-    on_trial: bool = False  # whether "stratified" stands ready, should the cycles leave a doubt
+    automatic: bool = False  # whether the user left the estimator open
+    on_trial: bool = False  # whether "stratified" stands ready, should the paths leave a doubt
     pilot_periods: int = 0
     warnings: list[str] = field(default_factory=list)
 
@@ -91,19 +95,31 @@ def choose(sources: Sequence[Source], brief: Brief) -> Design:
     if method == "stratified":
         return _stratified(_findings(sources, brief, Request("conditional")))
     if reduction == "auto":
-        findings = _findings(sources, brief, Request("control", cycles=True))
-        periods = sum(one.periods for one in findings)
-        controlled = all(one.reduction == "control" for one in findings) and periods <= brief.budget / 4
-        affordable = _STRATIFIED_SURVEYS * periods <= (brief.settings.max_periods or math.inf)
-        may_stratify = affordable and all(one.stratified for one in findings)
-        if controlled and brief.may_cycle and (design := _controlled_cycles(sources, findings, brief.budget)):
-            return replace(design, on_trial=may_stratify)
-        if controlled and may_stratify:
-            return _stratified(findings)
-        reduction = "control" if controlled else None
+        design, reduction = _best(sources, brief, method)
+        if design:
+            return replace(design, automatic=True)
     if method == "regenerative":
-        return _cycles(_findings(sources, brief, Request(reduction, cycles=True)), brief, reduction)
-    return _runs(sources, brief, method, reduction)
+        design = _cycles(_findings(sources, brief, Request(reduction, cycles=True)), brief, reduction)
+    else:
+        design = _runs(sources, brief, method, reduction)
+    return replace(design, automatic=brief.settings.reduction == "auto")
+
+
+def _best(sources: Sequence[Source], brief: Brief, method: str) -> tuple[Design | None, str | None]:
+    """Paths with control variates if they will soon have met all that matters, or else strata.
+
+    If neither can be had, just the reduction that paths should have.
+    """
+    in_runs = method == "replications" and sources[0].discount < 1
+    findings = _findings(sources, brief, Request("control", cycles=not in_runs))
+    periods = sum(one.periods for one in findings)
+    if any(one.reduction != "control" for one in findings) or periods > brief.budget / 4:
+        return None, None
+    affordable = _STRATIFIED_SURVEYS * periods <= (brief.settings.max_periods or math.inf)
+    may_stratify = affordable and all(one.stratified for one in findings)
+    if brief.may_follow_paths and (design := (_controlled_runs if in_runs else _controlled_cycles)(findings, brief)):
+        return replace(design, on_trial=may_stratify), None
+    return _stratified(findings) if may_stratify else None, "control"
 
 
 def screen(sources: Sequence[Source], brief: Brief) -> Design | None:
@@ -151,27 +167,53 @@ def _method(sources: Sequence[Source], brief: Brief) -> str:
     return "regenerative" if average or brief.racing or long_enough(sources) > _SHORT_HORIZON else "replications"
 
 
-def _controlled_cycles(sources: Sequence[Source], findings: Sequence[Findings], budget: float) -> Design | None:
-    """None unless the surveys foresee that a modest number of cycles will meet every move that matters."""
-    if not all(source.renews for source in sources):
+def _controlled_cycles(findings: Sequence[Findings], brief: Brief) -> Design | None:
+    if not brief.may_cycle or not all(one.source.renews for one in findings):
         return None
     lengths = [sum(one.times) for one in findings]
-    groups = _GROUPS // 4
-    most = min(sum(max(_TRIAL_PERIODS, 16 * one.periods) for one in findings), budget / 2)
-    layers = max(math.ceil(LEAST_PERIODS * len(lengths) / groups / sum(lengths)), 1)
-    while layers * groups * sum(lengths) <= most:
-        if all(_cycles_suffice(one, layers * groups) for one in findings):
-            return Design("regenerative", "control", layers, groups=groups, findings=findings, lengths=lengths)
+    layers = _enough(findings, brief, lengths, [one.times[0] for one in findings])
+    return (
+        Design("regenerative", "control", layers, groups=_FEWEST, findings=findings, lengths=lengths)
+        if layers
+        else None
+    )
+
+
+def _controlled_runs(findings: Sequence[Findings], brief: Brief) -> Design | None:
+    """Their horizon leaves a tail that is slight beside the estimate itself, as its noise will be."""
+    discount = findings[0].source.discount
+    sizes = [(one.scale * (1 - discount), float(np.ptp(one.source.cost_range))) for one in findings]
+    share = min(typical / dearest if dearest else 1 for typical, dearest in sizes)
+    horizon = math.ceil(math.log(max(_CONTROLLED_TAIL * share, 1e-300)) / math.log(discount))
+    layers = _enough(findings, brief, [horizon] * len(findings), [1 / (1 - discount)] * len(findings))
+    groups = _groups_of_runs(len(findings))
+    return (
+        Design("replications", "control", layers * _FEWEST, horizon=horizon, groups=groups, findings=findings)
+        if layers
+        else None
+    )
+
+
+def _enough(findings: Sequence[Findings], brief: Brief, lengths: Sequence[float], exposures: Sequence[float]) -> int:
+    """How many times the fewest runs or cycles will meet every move that matters. 0 if no modest number does."""
+    most = min(sum(max(_TRIAL_PERIODS, 16 * one.periods) for one in findings), brief.budget / 2)
+    layers = max(math.ceil(LEAST_PERIODS * len(lengths) / _FEWEST / sum(lengths)), 1)
+    while layers * _FEWEST * sum(lengths) <= most:
+        if all(_suffices(one, layers * _FEWEST * exposure) for one, exposure in zip(findings, exposures, strict=True)):
+            return layers
         layers *= 2
-    return None
+    return 0
 
 
-def _cycles_suffice(findings: Findings, cycles: int) -> bool:
-    """Whether what so many cycles may miss is small beside their noise, or lost in a rounding that is itself slight."""
-    exposure = cycles * findings.times[0]
+def _suffices(findings: Findings, exposure: float) -> bool:
+    """Whether what so many periods may miss is small beside their noise, or lost in a rounding that is slight."""
     rounding = findings.rounding * exposure * (1 - findings.source.discount or 1)
     tolerated = max(0.8 * TOLERATED * 2 * findings.events.spread(exposure), rounding)
     return findings.rounding <= 1e-9 * findings.scale and max(findings.events.missing(exposure, 0.05)) <= tolerated
+
+
+def _groups_of_runs(policies: int) -> int:
+    return min(MOST_SAMPLES, max(4 * MOST_SAMPLES // policies, _GROUPS))
 
 
 def _stratified(findings: Sequence[Findings]) -> Design:
@@ -189,7 +231,7 @@ def _cycles(findings: Sequence[Findings], brief: Brief, reduction: str | None) -
         raise TooLong
     lengths, spent = zip(*(find_length(one, brief.pilot) for one in findings), strict=True)
     affordable = int(brief.budget / 2 / sum(lengths))
-    groups = brief.settings.replications or min(max(affordable, 2), _GROUPS // (4 if brief.racing else 1))
+    groups = brief.settings.replications or min(max(affordable, 2), _FEWEST if brief.racing else _GROUPS)
     layers = -(-groups // MOST_SAMPLES)
     design = Design("regenerative", reduction, layers, groups=-(-groups // layers), findings=findings, lengths=lengths)
     design.pilot_periods = sum(spent)
@@ -211,10 +253,12 @@ def _runs(sources: Sequence[Source], brief: Brief, method: str, reduction: str |
         design.first_size = design.horizon or 0
         design.fixed = settings.horizon is not None
     else:
-        design.first_size = settings.replications or int(min(max(share / 2 / length, 2), _GROUPS // 4))
-        design.groups = min(MOST_SAMPLES, max(4 * MOST_SAMPLES // len(sources), _GROUPS))
+        design.first_size = settings.replications or int(min(max(share / 2 / length, 2), _FEWEST))
+        design.groups = _groups_of_runs(len(sources))
     needed = length * len(sources) * (settings.replications or 1)
     if settings.max_periods and needed > settings.max_periods:
+        if settings.reduction == "auto":  # strata would need less than these runs, but were past the cap too
+            raise ModelError(f"max_periods: got {settings.max_periods:,}; that is too few here. Raise it, or unset it")
         raise ModelError(
             f"max_periods: got {settings.max_periods:,}; the runs need {needed:,}. Raise it, or shorten the runs"
         )

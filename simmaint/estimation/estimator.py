@@ -57,9 +57,9 @@ class Estimator:
             self._grow(size)
 
     def sharpen(self, factor: int) -> None:
-        """Do the same cycles again, with a control from a survey that is so many times finer."""
+        """Follow the same paths again, with a control from a survey that is so many times finer."""
         self.detail *= factor
-        request = Request("control", cycles=True, detail=self.detail)
+        request = Request("control", cycles=self.design.method == "regenerative", detail=self.detail)
         self._restart(self.source.findings(request, self._pilot), self.sampler.size)
 
     def repeat(self, source: Source, draws: Draws) -> None:
@@ -130,7 +130,7 @@ class Estimator:
                 "could add; simulate more"
             )
         cure = "simulate more"
-        if self.design.reduction != "control" or self.design.fixed:
+        if not self.design.automatic:
             cure = f"leave replications, horizon, warmup, method and variance_reduction unset, or {cure}"
         return f"{self.findings.events.in_words(exposure)}, and the interval was widened for it; {cure}"
 

@@ -26,7 +26,7 @@ _BUDGET_UNASKED = 2e8  # per policy, when no precision was asked for
 _SIMPY_SHARE = 1 / 50  # of the default budget, as that engine is several hundred times slower
 _CAUTIONS = (1, 4, 16)
 _SHARPER = 4
-_HOPELESS = 16  # times the first cycles, when no better control can be had
+_HOPELESS = 16  # times the first paths, when no better control can be had
 
 
 class Experiment:
@@ -83,8 +83,10 @@ class Experiment:
         return not self.capped
 
     def _sharpen(self, estimators: Sequence[Estimator]) -> bool:
-        """A control's variance falls as the square of its survey's work, so the survey keeps pace with the cycles."""
-        if not all(one.findings.improvable for one in estimators) or self.design.method != "regenerative":
+        """A control's variance falls as the square of its survey's work, so the survey keeps pace with the paths."""
+        method = self.design.method
+        without_warm_up = method == "regenerative" or (method == "replications" and estimators[0].source.discount < 1)
+        if not without_warm_up or not all(one.findings.improvable for one in estimators):
             return False
         surveys = sum(one.findings.periods for one in estimators)
         cycles = sum(one.sampler.periods for one in estimators)
@@ -113,13 +115,13 @@ class Experiment:
         self.begin()
         need = self._refine(more_warnings)
         if need is None:
-            self.brief = replace(self.brief, may_cycle=False)
+            self.brief = replace(self.brief, may_follow_paths=False)
             self.begin()
             need = self._refine(more_warnings)
         return self._shortfall(need or 0)
 
     def _refine(self, more_warnings: Callable[[], Iterable[str]]) -> float | None:
-        """How many times too large the variance is in the end. None if cycles on trial will not do."""
+        """How many times too large the variance is in the end. None if paths on trial will not do."""
         estimators = self.estimators
         design = self.design
         warned = False

@@ -74,7 +74,8 @@ def _decision(result: Comparison) -> list[str]:
         else:
             share = f" ({100 * row.exact_gap / row.exact:.2g}%)" if 0 < row.exact_gap < row.exact else ""
             error = (row.gap_high - row.gap_low) / 2
-            saving, low, high = (about.money(figure(gap, error)) for gap in (row.exact_gap, row.gap_low, row.gap_high))
+            saving = about.money(figure(row.exact_gap, max(error, row.exact_gap / 100)))  # three or four digits will do
+            low, high = (about.money(figure(gap, error)) for gap in (row.gap_low, row.gap_high))
             sure = "so the saving is clear" if row.gap_low > 0 else "so simulation alone does not show a saving"
             lead[0] += f" That saves {saving}{share} against the current rule, \u201c{result.current}\u201d."
             level = percent(result.confidence)

@@ -19,6 +19,8 @@ from simmaint.simulation.streams import ONE, draws
 
 Process = Generator[simpy.Event, object, None]
 
+_INSTANT = 1e-10  # of a period; sums of timeouts drift
+
 
 class Decision(NamedTuple):
     """How one inspection ends."""
@@ -180,11 +182,13 @@ class Life:
                 yield self.env.timeout(rest)
             except simpy.Interrupt:  # a more urgent job took the crew
                 rest -= self.env.now - began
-                yield from self._get_crew()
-            else:
-                rest = 1.0
-                self.went_far = False
-                self._end_period()
+                if rest > _INSTANT or self.to_go > 1:
+                    yield from self._get_crew()
+                if rest > _INSTANT:
+                    continue
+            rest = 1.0
+            self.went_far = False
+            self._end_period()
 
     def _stop(self) -> None:
         self.running = False

@@ -156,6 +156,12 @@ def test_a_rare_jump_that_the_policy_leaves_unrepaired_is_followed():
     assert_covers(truth, [sm.simulate(model, sm.Policy.never(), sm.Discounted(0.9), rng=seed) for seed in range(3)])
 
 
+def test_a_narrow_band_of_dear_states_far_out_is_met():
+    action = sm.Action("new", lambda found: 1e7 * ((found >= 1000) & (found < 1010)), to=0)
+    model, truth = sm.Model(sm.PowerLaw(2), 1, actions=[action]), 1 + 1e7 * (1001**-2 - 1011**-2)
+    assert_covers(truth, [sm.simulate(model, threshold(1), AVERAGE, precision=0.01, rng=seed) for seed in range(10)])
+
+
 def test_a_cost_of_infinite_variance_has_its_series():
     model = sm.Model(sm.PowerLaw(1.5), 1, lambda found, target: found - target)
     assert_covers(special.zeta(1.5), [sm.simulate(model, threshold(1), AVERAGE, rng=seed) for seed in range(20)])

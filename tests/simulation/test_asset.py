@@ -64,20 +64,23 @@ def test_other_processes_can_wait_for_stops_and_restarts():
     assert heard == [(1, False), (3, True), (4, False), (6, True)]
 
 
-def test_a_repair_that_is_preempted_goes_on_where_it_was():
+@pytest.mark.parametrize(("called_at", "restart"), [(1.25, 13), (2, 13), (3, 3)])
+def test_a_repair_that_is_preempted_goes_on_where_it_was(called_at, restart):
     env = simpy.Environment()
     crew = simpy.PreemptiveResource(env, 1)
     asset = sm.Asset(env, wearing_out(2), threshold("worn"), crew=crew)
 
     def emergency():
-        yield env.timeout(1.25)
+        yield env.timeout(called_at)
         with crew.request(priority=-1) as request:
             yield request
             yield env.timeout(10)
 
     env.process(emergency())
     env.run(asset.restarted)
-    assert (env.now, asset.cost, crew.count) == (13, 8, 0)
+    assert (env.now, asset.cost) == (restart, 8)
+    env.run(13.5)
+    assert crew.count == 0 or not asset.running
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -95,6 +95,13 @@ def test_the_default_is_the_best_estimator_until_the_runs_are_laid_out(keywords,
     assert ("control variates" in str(estimate)) == bool(reduction)
 
 
+def test_a_short_horizon_keeps_the_default_quick_on_a_long_life():
+    model = sm.Model(sm.Increments([0.5, 0.3, 0.2], 99_999), lambda state: state, actions=[])
+    estimate = sm.simulate(model, sm.Policy.never(), NINE, rng=1)
+    assert abs(estimate.mean - 0.7 * 0.9 / 0.1**2) < 4 * estimate.std_error
+    assert estimate.periods < 1e7
+
+
 def test_a_report_repeats_a_call_for_the_plain_estimator():
     assert "variance_reduction=None" in sm.compare(m(), [], NINE, variance_reduction=None, rng=1).about.command
 
@@ -136,7 +143,7 @@ def test_a_free_model_ends_at_zero(criterion):
 
 
 def test_the_tail_is_negligible_or_else_reported_and_covered():
-    automatic = sm.simulate(A3, threshold(32), NINE, variance_reduction=None, rng=1)
+    automatic = sm.simulate(A3, threshold(32), NINE, rng=1)
     assert 0 < automatic.tail_bound < 1e-3 * automatic.std_error
     with pytest.warns(sm.SimmaintWarning, match="cuts off a tail"):
         short = sm.simulate(A3, threshold(32), NINE, horizon=10, replications=5000, rng=1)

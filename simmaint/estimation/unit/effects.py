@@ -17,6 +17,7 @@ from simmaint.simulation.chain import Rewards
 
 _MOST_STEPPED = 2**24  # moves times periods
 _LONGEST_STEPPED = 2000
+_LARGEST = 1e150  # so that squares of variances stay finite
 
 
 def events_of(survey: Survey, rewards: Rewards, cycles: bool = False) -> tuple[Events, Events]:
@@ -27,11 +28,11 @@ def events_of(survey: Survey, rewards: Rewards, cycles: bool = False) -> tuple[E
     chain = survey.chain
     worth = _worth(survey, rewards)
     opening = np.where(surely_in(chain, survey.origin), survey.lead, 1.0)  # the move from the origin is not discounted
-    variances = chain.steps.variances(worth) / opening**2
+    variances = np.fmin(chain.steps.variances(worth), _LARGEST) * chain.structure.reached / opening**2
     if cycles:
-        clumping = 2 * variances * survey.sums.until_last(variances[:, None])[:, 0]
+        clumping = 2 * variances * np.fmin(survey.sums.until_last(variances[:, None])[:, 0], _LARGEST)
     else:
-        clumping = chain.steps.variances(survey.sums.relative(variances[:, None])[chain.place, 0])
+        clumping = np.fmin(chain.steps.variances(survey.sums.relative(variances[:, None])[chain.place, 0]), _LARGEST**2)
     within = MoveCounts(chain.steps)
     beyond = MoveCounts(chain.steps)
     bursts = Events.of([], [])

@@ -16,7 +16,9 @@ from simmaint.model.model import arrays_of
 from simmaint.simulation.beyond import Outgrown, PolicyChain, far_cost
 from simmaint.simulation.streams import ONE, Streams, draws, outputs
 
-_DRAWS = 128  # from each state and each of the two laws, at a detail of 1
+_LEAST_DRAWS = 128  # from each state and each of the two laws, at a detail of 1
+_DRAWS = 2048  # from all states together
+_FINELY = 2**16
 _MOST_LISTED = 2**22
 _DEEPEST = 230  # x
 _FARTHEST = 1e32  # the model has checked that its costs are finite up to here
@@ -39,6 +41,7 @@ class FarMoves:
         )
         self._states = states
         self._chance = steps.wear_chances[steps.wear_starts[steps.row[self._places[first]] + 1] - 1]
+        self._count = max(_LEAST_DRAWS, _DRAWS // len(states))
         listed = self._law.listed_steps
         self._listed = listed if listed and len(listed[0]) * len(states) <= _MOST_LISTED else None
         depths = np.arange(1.0, _DEEPEST + 1)[None]
@@ -49,13 +52,17 @@ class FarMoves:
         return self._law.invert(self._states[rows, None].astype(float), survival).clip(self._unit.chain.wear.far)
 
     def periods(self, detail: int) -> int:
-        return 0 if self._listed else 2 * _DRAWS * detail * len(self._states)
+        return 0 if self._listed else 2 * self._count * detail * len(self._states)
+
+    def draw_finely(self, streams: Streams) -> Reached:
+        """Enough that a band of states is met unless it is very narrow for how far out it lies."""
+        return self.draw(streams, 0, max(_FINELY // (self._count * len(self._states)), 1))
 
     def draw(self, streams: Streams, replication: int, detail: int) -> Reached:
         if self._listed:
             found = self._states[:, None] + self._listed[0]
             return found.clip(self._unit.chain.wear.far), self._listed[1] * (found >= self._unit.chain.wear.far)
-        count = _DRAWS * detail
+        count = self._count * detail
         keys = outputs(np.uint64(outputs(int(streams.reading), replication)), self._states)
         luck = draws(keys[:, None], np.arange(2 * count + 1)) / ONE
         strata = ((np.arange(2 * count) + luck[:, 1:]) / count + luck[:, :1]) % 1  # two laps of a circle, turned
@@ -117,20 +124,28 @@ class FarMoves:
         """Roughly the share of time, and the cost per period, of units that are left beyond the window.
 
         Such a unit is taken to stay where it landed for the whole `memory`. With an endless one, for as many periods
-        as it would take to come back one state at a time.
+        as it would take to come back one state at a time. One that merely waits for an inspection which will bring it
+        back stays until then.
         """
         found, chances = reached
         chain = self._unit.chain
         branches = chain.plan.branches
+        inspections = np.flatnonzero(branches.found == chain.wear.far).tolist()
+        repairs = [self._excess(node, found) for node in inspections]
         time = cost = 0.0
         for node, branching in self._nodes():
-            if self._excess(node, found) is None:
-                stays = np.bincount(self._row, shares[self._places] * branching)[:, None] * chances
-                stays = (stays * (found if np.isinf(memory) else memory)).ravel()
-                states = found.ravel()[stays > 0]
-                costs = np.abs(self._arrays.far_operating_cost(states))
-                if chain.inspected[node] and branches.choice[node] != chain.plan.cycle.repairs.keep[-1]:
-                    costs += np.abs(self._arrays.far_repair_cost(states, int(branches.choice[node])))
-                time += float(stays.sum())
-                cost += float(stays[stays > 0] @ costs)
+            if self._excess(node, found) is not None:
+                continue
+            rates = np.bincount(self._row, shares[self._places] * branching)[:, None] * chances
+            costs = np.abs(self._arrays.far_operating_cost(found.ravel())).reshape(found.shape)
+            stay = found if np.isinf(memory) else memory
+            if all(excess is not None for excess in repairs):
+                stay = chain.remaining[node]
+                costs += sum(np.abs(excess) for excess in repairs if excess is not None) / stay
+            elif chain.inspected[node] and branches.choice[node] != chain.plan.cycle.repairs.keep[-1]:
+                choice = int(branches.choice[node])
+                costs += np.abs(self._arrays.far_repair_cost(found.ravel(), choice)).reshape(found.shape)
+            stays = rates * stay
+            time += float(stays.sum())
+            cost += float(stays[stays > 0] @ costs[stays > 0])
         return time, cost

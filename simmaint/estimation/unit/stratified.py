@@ -16,7 +16,7 @@ from simmaint.errors import ModelError
 from simmaint.estimation.sampler import Sampler
 from simmaint.estimation.unit.far_moves import FarMoves
 from simmaint.estimation.unit.frequencies import Frequencies, Weights
-from simmaint.estimation.unit.sums import sums_over
+from simmaint.estimation.unit.sums import Sums, sums_over
 from simmaint.model.arrays import Floats
 from simmaint.simulation.engines.runner import Runner
 
@@ -37,6 +37,7 @@ class Stratified(Sampler):
         self._far_moves = FarMoves(runner.unit) if runner.unit.can_go_far and runner.rewards.far_weight else None
         self._parts = np.zeros((2, GROUPS))
         self._split = False
+        self._sums: Sums | None = None
 
     def work(self, size: int) -> float:
         return GROUPS * (self._frequencies.periods(size) + (self._far_moves.periods(size) if self._far_moves else 0))
@@ -59,6 +60,7 @@ class Stratified(Sampler):
         self.bias = 2 * abs(float(bias.sum()))
         if self._far_moves:
             self.left_out = 2 * float(self._total((wear, repairs), self._far_moves.too_deep()[:, None])[0])
+        self._sums = None  # it is large
         self.size = size
         self.periods += int(self.work(size))
 
@@ -73,7 +75,8 @@ class Stratified(Sampler):
         chain = self.runner.unit.chain
         discount = self.runner.discount
         reached = chain.structure.reached
-        sums = sums_over(self._frequencies.steps(weights).moves(reached), reached, discount, self._home)
+        moves = self._frequencies.steps(weights).moves(reached)
+        sums = self._sums = sums_over(moves, reached, discount, self._home, like=self._sums)
         if sums is None:
             raise ModelError("method: the model is too large for 'stratified'; use 'replications'")
         self._split |= discount == 1 and sums.classes > len(chain.structure.anchors)

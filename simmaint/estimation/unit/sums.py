@@ -69,9 +69,11 @@ class Sweeps:
 Sums = Elimination | Sweeps
 
 
-def sums_over(moves: Moves, reached: Flags, discount: float, last: int) -> Sums | None:
-    """None if the chain is too large and too slow for either method."""
-    quick = min(64 * len(moves.places) + 2**24, _MOST_OPERATIONS)
+def sums_over(moves: Moves, reached: Flags, discount: float, last: int, like: Sums | None = None) -> Sums | None:
+    """None if the chain is too large and too slow for either method. `like` is what suited a chain of its shape."""
+    if isinstance(like, Sweeps) and (sweeps := Sweeps.of(moves, reached, discount, last)):
+        return sweeps
+    quick = _MOST_OPERATIONS if like else min(64 * len(moves.places) + 2**26, _MOST_OPERATIONS)
     return (
         Elimination.of(moves, reached, discount, last, quick)
         or Sweeps.of(moves, reached, discount, last)

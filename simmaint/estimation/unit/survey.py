@@ -61,7 +61,7 @@ class Survey:
         if sums:
             home = often_visited(sums.shares(surely_in(chain, anchor)))
             if home != anchor or discount < 1:
-                sums = sums_over(moves, reached, discount, home)
+                sums = sums_over(moves, reached, discount, home, like=sums)
         return cls(runner, discount, steps, sums, periods) if sums else None
 
     @property
@@ -74,8 +74,12 @@ class Survey:
 
     @cached_property
     def costs(self) -> Floats:
-        """By place, the two expected measures of a period."""
-        return self.runner.rewards.expected(self.chain)
+        """By place, the two mean measures of a period.
+
+        They are means over the survey's own frequencies, so that a repair's cost and the value that it buys err alike.
+        """
+        rewards = self.runner.rewards
+        return rewards.before[self.chain.node_of] + self.steps.expected(rewards.after)
 
     @cached_property
     def shares(self) -> Floats:
@@ -123,7 +127,7 @@ class Survey:
 
     @cached_property
     def reached_far(self) -> Reached:
-        return self.far_moves.draw(self.runner.streams, 0, 1) if self.far_moves else (np.zeros(0), np.zeros(0))
+        return self.far_moves.draw_finely(self.runner.streams) if self.far_moves else (np.zeros(0), np.zeros(0))
 
     def astray(self) -> tuple[float, float]:
         """Roughly the share of time that the unit spends beyond the window, and what that adds to the estimate."""
@@ -142,7 +146,9 @@ class Survey:
         moves = self.steps.moves(reached)
         stages = min(warmup, _STAGES)
         discounts = warmup / (warmup + max(stages, 1)), 1 - 1 / horizon, 1.0
-        warming, counting, settled = (sums_over(moves, reached, discount, self.home) for discount in discounts)
+        warming, counting, settled = (
+            sums_over(moves, reached, discount, self.home, self.sums) for discount in discounts
+        )
         if warming is None or counting is None or settled is None:
             return np.nan
         chain = self.chain
