@@ -19,6 +19,7 @@ from scipy import sparse
 import simmaint as sm
 from experiments.output import hardware, write
 from experiments.timing import fresh, ratio, uniforms, verdict
+from simmaint.errors import collecting
 
 PERIODS, SLOW_PERIODS, RUNS, FIRST = 10**8, 10**6, 1000, 32
 POLICY, AVERAGE = sm.Policy.threshold(FIRST), sm.Average()
@@ -131,7 +132,12 @@ def fleet_rows() -> list[tuple]:
         units = sm.Units(study.model, study.fleet.groups[0].counts * times, policy=policy)
         fleet = sm.Fleet(units, crews=40 * times, budget=3000 * times, carry_over=True, waiting_cost=600)
         effort = {"replications": runs, "horizon": periods, "rules": ["greatest_saving"]}
-        return lambda: sm.simulate_fleet(fleet, sm.Discounted(0.5), rng=1, **effort)
+
+        def run() -> None:
+            with collecting():  # so few runs may warn
+                sm.simulate_fleet(fleet, sm.Discounted(0.5), rng=1, **effort)
+
+        return run
 
     def bare() -> None:
         def unit(env):

@@ -10,7 +10,7 @@ from loky import ProcessPoolExecutor
 import simmaint as sm
 from experiments.output import write
 
-REPEATS = 3000
+REPEATS = 2000
 AVERAGE, NINE, NEAR_ONE = sm.Average(), sm.Discounted(0.9), sm.Discounted(0.9999)
 Trial = Callable[[int], tuple[bool, bool, int]]  # seed to (covered, warned, periods)
 

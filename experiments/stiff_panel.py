@@ -168,7 +168,7 @@ if __name__ == "__main__":
 
         main, others = (
             run(simulate, CASES),
-            {name: run(call, 400 if "walks" in name else CASES // 4) for name, call in CALLS.items()},
+            {name: run(call, 300 if "walks" in name else CASES // 4) for name, call in CALLS.items()},
         )
     by_trait = dict(list(main.explode("traits").groupby("traits")))
     order = [*FAMILIES, *(trait for trait in by_trait if trait not in FAMILIES)]
