@@ -1,4 +1,10 @@
-"""The linear equations of one policy. Only the left states that it can produce enter the system."""
+"""The linear equations of one policy. Only the left states that it can produce enter the system.
+
+With P the chances from one left state to the next, c the cost of a spell with its repair, and w its length:
+
+    discounted   v = c + alpha ** w * P v
+    average      h = c - w * g + P h,   with one gain g in each closed class, and g = P g outside them.
+"""
 
 from functools import cached_property
 

@@ -1,4 +1,9 @@
-"""The decision problem as a linear program in how often each choice is made (Manne; Hordijk and Kallenberg)."""
+"""The decision problem as a linear program in how often each choice is made (Manne; Hordijk and Kallenberg).
+
+    minimise cost @ x   subject to   flow @ x = supply,   x >= 0,
+
+where each row of `flow` sets the choices made in a state against the discounted arrivals in it.
+"""
 
 from dataclasses import dataclass
 from typing import Any

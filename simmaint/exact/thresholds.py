@@ -1,7 +1,9 @@
 """The exact cost of every threshold at once.
 
 When wear never improves the state, a unit's visits to the states below a threshold do not depend on where the
-threshold lies. One triangular solve gives those visits, and running sums give each threshold's renewal cycle.
+threshold lies. One triangular solve gives those visits, and running sums give each threshold's renewal cycle:
+
+    visits = start (I - alpha P) ** -1,      cost per period = (cost of a cycle) / (its discounted length).
 """
 
 from contextlib import suppress

@@ -1,7 +1,9 @@
 """The exact variance of discounted cost.
 
 Each step adds the variance of the value that it leads to, and later steps count with the discount squared, so
-the variance is itself a discounted cost (Sobel).
+the variance is itself a discounted cost (Sobel):
+
+    variance = Var[cost + alpha * value(next)] + alpha ** 2 * P variance.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""Confidence intervals for a mean."""
+"""Confidence intervals for a mean.
+
+From n independent samples with mean m and standard deviation s, the interval is m +/- t * s / sqrt(n), with Student's t
+on the short-tailed side. A ratio of totals enters as the samples r + (x - r * y) / mean(y), where r = sum(x) / sum(y).
+"""
 
 import math
 from dataclasses import dataclass

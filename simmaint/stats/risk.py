@@ -1,4 +1,9 @@
-"""Measures of the upper tail of a cost, with intervals."""
+"""Measures of the upper tail of a cost X, with intervals.
+
+    quantile q(p) = the least x with P(X <= x) >= p,        CVaR(p) = q(p) + E[max(X - q(p), 0)] / (1 - p).
+
+The intervals of quantiles and chances hold for any distribution, and those of means for enough samples.
+"""
 
 import numpy as np
 from scipy import stats

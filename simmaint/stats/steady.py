@@ -1,4 +1,8 @@
-"""Whether a series has forgotten its start."""
+"""Whether a series has forgotten its start.
+
+MSER drops the d first values that minimise sum(later (x - their mean) ** 2) / (n - d) ** 2. Von Neumann's statistic,
+1 - sum(diff(x) ** 2) / (2 * sum((x - mean) ** 2)), is near 0 for independent batches.
+"""
 
 import numpy as np
 
