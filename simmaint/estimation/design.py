@@ -17,6 +17,7 @@ from simmaint.estimation.unseen import TOLERATED
 from simmaint.model.arrays import Floats
 from simmaint.simulation.engines.runner import TooLong
 
+BUDGET = 2e9  # periods, when a precision was asked for, in a race, and for strata
 MOST_SAMPLES = 2**20
 LEAST_PERIODS = 2**16  # an interval that decides when to stop must itself be stable
 _GROUPS = 1024
@@ -115,7 +116,7 @@ def _best(sources: Sequence[Source], brief: Brief, method: str) -> tuple[Design 
     periods = sum(one.periods for one in findings)
     if any(one.reduction != "control" for one in findings) or periods > brief.budget / 4:
         return None, None
-    affordable = _STRATIFIED_SURVEYS * periods <= (brief.settings.max_periods or math.inf)
+    affordable = _STRATIFIED_SURVEYS * periods <= (brief.settings.max_periods or BUDGET)
     may_stratify = affordable and all(one.stratified for one in findings)
     if brief.may_follow_paths and (design := (_controlled_runs if in_runs else _controlled_cycles)(findings, brief)):
         return replace(design, on_trial=may_stratify), None

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from simmaint import progress
 from simmaint.errors import ModelError
-from simmaint.estimation.design import LEAST_PERIODS, Brief, Design, choose
+from simmaint.estimation.design import BUDGET, LEAST_PERIODS, Brief, Design, choose
 from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.settings import Settings
 from simmaint.estimation.source import Draws, Source, Subject
@@ -21,7 +21,6 @@ from simmaint.stats.intervals import FEW_SAMPLES, growth_for
 T = TypeVar("T")
 
 DEFAULT_PRECISION = 0.002
-BUDGET = 2e9
 _BUDGET_UNASKED = 2e8  # per policy, when no precision was asked for
 _SIMPY_SHARE = 1 / 50  # of the default budget, as that engine is several hundred times slower
 _CAUTIONS = (1, 4, 16)
