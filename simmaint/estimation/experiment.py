@@ -151,6 +151,8 @@ class Experiment:
     def _shortfall(self, need: float) -> list[str]:
         settings, estimators = self.settings, self.estimators
         asked = settings.precision or settings.absolute_precision
+        if asked and need <= 1 and any(self._is_at_its_limit(estimator) for estimator in estimators):
+            return ["the precision asked for is finer than rounding or the model's tail allows; the interval is wider"]
         if need <= 1 or not (asked or (self.capped and settings.max_periods is None and need > 100)):
             return []
         cause = f"the cap of {self.budget:,.0f} periods" if self.capped else "the fixed number of periods"
@@ -159,6 +161,12 @@ class Experiment:
             cure = "the cost is near 0, so set absolute_precision"
         work = max(need ** (1 / estimators[0].sampler.order), 1.1)
         return [f"{cause} ended the run short of its precision, which needs about {work:.2g} times the work; {cure}"]
+
+    def _is_at_its_limit(self, estimator: Estimator) -> bool:
+        """Whether a run that needs no more work is still short of its precision, and not just exact."""
+        found = estimator.interval(self.settings.confidence, tail=False)
+        is_exact = not estimator.sampled(self.settings.confidence).std_error and not estimator.irreducible
+        return not is_exact and found.half_width > self.settings.target(found.mean)
 
     def _need(self, estimator: Estimator) -> float:
         """How many times smaller the variance must get. It need not fall below what rounding leaves."""

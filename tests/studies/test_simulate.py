@@ -102,6 +102,12 @@ def test_a_short_horizon_keeps_the_default_quick_on_a_long_life():
     assert estimate.periods < 1e7
 
 
+def test_a_precision_beyond_rounding_is_said_to_be_missed():
+    model = sm.Model([[0.7, 0.3], [0.4, 0.6]], [1e6, 1e6 + 1], actions=[])
+    with pytest.warns(sm.SimmaintWarning, match="finer than rounding"):
+        sm.simulate(model, sm.Policy.never(), AVERAGE, precision=1e-14, rng=1)
+
+
 def test_a_report_repeats_a_call_for_the_plain_estimator():
     assert "variance_reduction=None" in sm.compare(m(), [], NINE, variance_reduction=None, rng=1).about.command
 
