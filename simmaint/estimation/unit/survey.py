@@ -1,7 +1,7 @@
 """A pilot that starts in every place that can be reached, and what it teaches.
 
 Its `Frequencies` make a chain that has every move of the real one. The values and the shares of time of that chain
-are rough, but rough everywhere alike, in the rarest place as in the commonest. They never enter an estimate as such:
+are rough, but no more so in a rare place than in a common one. They never enter an estimate as such:
 they give control variates, say where cycles should start, and say what each move of the real chain is worth.
 """
 
