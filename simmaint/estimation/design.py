@@ -120,7 +120,9 @@ def _best(sources: Sequence[Source], brief: Brief, method: str) -> tuple[Design 
     may_stratify = affordable and all(one.stratified for one in findings)
     if brief.may_follow_paths and (design := (_controlled_runs if in_runs else _controlled_cycles)(findings, brief)):
         return replace(design, on_trial=may_stratify), None
-    return _stratified(findings) if may_stratify else None, "control"
+    if may_stratify:
+        return _stratified(findings), None
+    return None, "control"
 
 
 def screen(sources: Sequence[Source], brief: Brief) -> Design | None:
@@ -173,11 +175,9 @@ def _controlled_cycles(findings: Sequence[Findings], brief: Brief) -> Design | N
         return None
     lengths = [sum(one.times) for one in findings]
     layers = _enough(findings, brief, lengths, [one.times[0] for one in findings])
-    return (
-        Design("regenerative", "control", layers, groups=_FEWEST, findings=findings, lengths=lengths)
-        if layers
-        else None
-    )
+    if not layers:
+        return None
+    return Design("regenerative", "control", layers, groups=_FEWEST, findings=findings, lengths=lengths)
 
 
 def _controlled_runs(findings: Sequence[Findings], brief: Brief) -> Design | None:
@@ -187,12 +187,10 @@ def _controlled_runs(findings: Sequence[Findings], brief: Brief) -> Design | Non
     share = min(typical / dearest if dearest else 1 for typical, dearest in sizes)
     horizon = math.ceil(math.log(max(_CONTROLLED_TAIL * share, 1e-300)) / math.log(discount))
     layers = _enough(findings, brief, [horizon] * len(findings), [1 / (1 - discount)] * len(findings))
+    if not layers:
+        return None
     groups = _groups_of_runs(len(findings))
-    return (
-        Design("replications", "control", layers * _FEWEST, horizon=horizon, groups=groups, findings=findings)
-        if layers
-        else None
-    )
+    return Design("replications", "control", layers * _FEWEST, horizon=horizon, groups=groups, findings=findings)
 
 
 def _enough(findings: Sequence[Findings], brief: Brief, lengths: Sequence[float], exposures: Sequence[float]) -> int:

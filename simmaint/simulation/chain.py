@@ -208,9 +208,9 @@ class Rewards:
     def of_costs(cls, chain: Chain, discount: float) -> "Rewards":
         return cls.of(chain, chain.operating, chain.repair, discount, are_costs=True)
 
-    def expected(self, chain: Chain) -> Floats:
-        """By place, the mean of each measure over one period."""
-        return self.before[chain.node_of] + chain.steps.expected(self.after)
+    def expected(self, chain: Chain, steps: Steps) -> Floats:
+        """By place, the mean of each measure over one period: at the chain's own steps, or at simulated ones."""
+        return self.before[chain.node_of] + steps.expected(self.after)
 
     def by_arrival(self, discount: float) -> Floats:
         """What passing through each node adds in all, in the money of the period that leads to it."""

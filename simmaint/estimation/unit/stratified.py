@@ -31,7 +31,7 @@ class Stratified(Sampler):
 
     def __init__(self, runner: Runner, home: int) -> None:
         self.runner = runner
-        self._costs = runner.rewards.expected(runner.unit.chain)
+        self._costs = runner.rewards.expected(runner.unit.chain, runner.unit.chain.steps)
         self._home = home
         self._frequencies = Frequencies(runner.unit.chain)
         self._far_moves = FarMoves(runner.unit) if runner.unit.can_go_far and runner.rewards.far_weight else None

@@ -78,8 +78,7 @@ class Survey:
 
         They are means over the survey's own frequencies, so that a repair's cost and the value that it buys err alike.
         """
-        rewards = self.runner.rewards
-        return rewards.before[self.chain.node_of] + self.steps.expected(rewards.after)
+        return self.runner.rewards.expected(self.chain, self.steps)
 
     @cached_property
     def shares(self) -> Floats:
