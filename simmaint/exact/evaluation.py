@@ -1,26 +1,24 @@
 """The exact cost of a given policy."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simmaint.errors import announce
+from simmaint.exact.answers import Answer, PolicyCosts
+from simmaint.exact.endless.evaluating import endless_answer
 from simmaint.exact.equations import Equations
-from simmaint.exact.iteration import error_bound
-from simmaint.exact.problem import Problem, Values
-from simmaint.exact.widening import Answer, settled
+from simmaint.exact.problem import Problem
+from simmaint.exact.rounding import rounding_errors
 from simmaint.model.arrays import Floats, magnitude
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.plan import Plan
-from simmaint.model.policies.policy import Policy, plans
+from simmaint.model.policies.policy import Policy, plans, rule_of
 from simmaint.model.states import Label
 from simmaint.results.base import Result
 from simmaint.results.digits import figure
-
-ACCURACY = 1e-6  # a relative error above this is worth a warning
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,43 +79,36 @@ def evaluate(model: Model, policy: Policy, criterion: Criterion) -> Evaluation:
 def evaluate_from(model: Model, policy: Policy, criterion: Criterion, start: int) -> Evaluation:
     """As `evaluate`, and sure to cover the given position when there is no last state."""
     arrays = arrays_of(model)
-    answer = policy_answer(model, policy, discount_of(criterion), start)
-    equations = answer.detail
+    discount = discount_of(criterion)
+    plan = next(plans(model, policy, start))
+    answer = _answer(model, policy, plan, discount, start)
     count = len(answer.value)
-    cycle = equations.problem.cycle
     return Evaluation(
-        rule=equations.plan.in_words(),
-        discount=criterion.discount,
-        states=tuple(arrays.states.named(range(count))),
+        rule=rule_of(model, policy, plan),
+        discount=discount,
+        states=arrays.states.first(count),
         value=answer.value,
-        operating=equations.values(repair=False).by_start(cycle)[:count],
-        repair=equations.values(operating=False).by_start(cycle)[:count],
+        operating=answer.detail.part(operating=True)[:count],
+        repair=answer.detail.part(operating=False)[:count],
         error_bound=answer.error,
-        error_kind="bound" if answer.is_bound else "estimate",
-        warnings=model.warnings + announce(answer.warnings or inaccuracy(answer)),
+        error_kind=answer.error_kind,
+        warnings=model.warnings + announce(answer.warnings + arrays.wear_warnings(plan.first_repaired, discount)),
     )
 
 
-def policy_answer(model: Model, policy: Policy, discount: float, start: int) -> Answer[Equations]:
-    """A policy's cost with its equations, on a window that is wide enough."""
-    answers = (plan_answer(plan, discount) for plan in plans(model, policy, start))
-    return settled(answers, model.states is None, start)
+def policy_answer(model: Model, policy: Policy, discount: float, start: int) -> Answer[PolicyCosts]:
+    """With no last state, for the first states up to `start` at least."""
+    return _answer(model, policy, next(plans(model, policy, start)), discount, start)
 
 
-def plan_answer(plan: Plan, discount: float) -> Answer[Equations]:
+def _answer(model: Model, policy: Policy, plan: Plan, discount: float, start: int) -> Answer[PolicyCosts]:
+    if model.states is None:
+        return endless_answer(arrays_of(model), policy, discount, start)
+    return plan_answer(plan, discount)
+
+
+def plan_answer(plan: Plan, discount: float) -> Answer[PolicyCosts]:
     equations = Equations(Problem(plan.cycle, discount, np.unique(plan.wait).tolist()), plan)
     values = equations.values()
-    return Answer(values.by_start(plan.cycle), _residual_bound(equations, values), equations)
-
-
-def _residual_bound(equations: Equations, values: Values) -> float:
-    found = equations.repair_cost + equations.repair @ values.left[equations.used]
-    return error_bound(equations.problem, values, found, values.left)
-
-
-def inaccuracy(answer: Answer[Any]) -> list[str]:
-    """A doubt if rounding may have cost more than the promised accuracy."""
-    if answer.error <= ACCURACY * max(magnitude(answer.value), 1e-3):
-        return []
-    cause = "the equations are ill-conditioned" if answer.is_bound else "the tail of the law is heavy"
-    return [f"the exact costs are known only to within {answer.error:.2g}, as {cause}"]
+    error = magnitude(rounding_errors(equations, values))
+    return Answer(values.by_start(plan.cycle), error, PolicyCosts(equations, values))

@@ -1,61 +1,55 @@
 """Policy iteration (Howard; for several closed classes as well) and value iteration.
 
-Every method ends in `policy_iteration`, whose last step is the proof of optimality: if no choice improves on a
-policy's own values by more than e, that policy is within e / (1 - alpha) of the optimum, or within e per period.
+Every method ends in `policy_iteration`, whose last step is the proof of optimality.
 """
 
-import hashlib
 from dataclasses import dataclass
 
 import numpy as np
 
-from simmaint.exact.equations import Equations
-from simmaint.exact.options import Options
+from simmaint.exact.fine_improvement import FineImprovement
+from simmaint.exact.improvement import Decisions, Improvement
 from simmaint.exact.problem import Problem, Values
-from simmaint.model.arrays import Floats, Ints, magnitude
-from simmaint.model.policies.plan import Plan
+from simmaint.model.arrays import magnitude, picked
+from simmaint.model.repairs import NamedRepairs
 
-EPSILON = float(np.finfo(float).eps)
+MAX_ITERATIONS = 100_000
+_COARSE = 1e-8  # a relative error above this calls for the fine steps
+_LARGE = 20_000  # states
 _GUESSING_SWEEPS = 10
-_FEW_CHANGES = 0.01  # the share of states at which policy iteration becomes the quicker way on
+_FEW_CHANGES = 0.1  # the share of states at which policy iteration becomes the quicker way on
 _DAMPING = 0.5  # an update that keeps part of the old values cannot oscillate on a periodic chain
-
-
-@dataclass(frozen=True)
-class Decisions:
-    """A deterministic policy: a repair by found state, and an index into the waits by left state."""
-
-    repair: Ints
-    wait: Ints
-
-    def plan(self, problem: Problem) -> Plan:
-        return Plan.deterministic(problem.cycle, self.repair, problem.waits[self.wait[: problem.cycle.size]])
-
-    @property
-    def key(self) -> bytes:
-        return hashlib.sha1(self.repair.tobytes() + self.wait.tobytes()).digest()
+_MOST_SWEEPS = 2**13  # wear that needs more is so slow that policy iteration takes over
 
 
 @dataclass(frozen=True)
 class Outcome:
-    decisions: Decisions
-    values: Values
+    step: Improvement
     error_bound: float
     iterations: int
     finished: bool
 
+    @property
+    def decisions(self) -> Decisions:
+        return self.step.decisions
 
-def _tie(problem: Problem) -> float:
-    """The relative difference that counts as none: rounding, or 1e-11 of the final value."""
-    return 32 * EPSILON + 1e-11 * (1 - problem.discount if problem.discount < 1 else 0.01)
+    @property
+    def values(self) -> Values:
+        return self.step.values
 
 
-def error_bound(problem: Problem, values: Values, found: Floats, left: Floats) -> float:
-    """How far values can be from the fixed point of the step that turned them into `found` and `left`."""
-    usable = np.isfinite(values.left)
-    residual = magnitude(found - values.found) + magnitude(left[usable] - values.left[usable])
-    residual += 4 * EPSILON * magnitude(values.found)
-    return residual if problem.is_average else residual / (1 - problem.discount)
+def _is_large(problem: Problem) -> bool:
+    """Whether compiled steps are worth their start-up."""
+    cycle = problem.cycle
+    return isinstance(cycle.repairs, NamedRepairs) and cycle.size >= _LARGE and len(problem.waits) == 1
+
+
+def plain_steps(problem: Problem) -> type[Improvement]:
+    if not _is_large(problem):
+        return Improvement
+    from simmaint.exact.sparse_improvement import SparseImprovement
+
+    return SparseImprovement
 
 
 def first_guess(problem: Problem) -> Decisions:
@@ -64,69 +58,79 @@ def first_guess(problem: Problem) -> Decisions:
     A good guess spares policy iteration its early steps, which keep units in many states and so solve large systems.
     """
     repairs = problem.cycle.repairs
-    found = np.arange(problem.cycle.size)
     wait = np.zeros(problem.cost.shape[1], dtype=int)
-    left = np.where(np.isinf(problem.cost[0]), np.inf, 0)
-    choice = repairs.keep
-    choices = np.array([repairs.keep, repairs.largest()])
+    if _is_large(problem):  # there a step is no dearer than a sweep
+        can_keep = np.isfinite(repairs.cost[:, 0])
+        return Decisions(repairs.keep if can_keep.all() else np.where(can_keep, repairs.keep, repairs.largest), wait)
+    choices = repairs.keep, repairs.largest
+    costs = [problem.weight * picked(repairs.cost, choice) for choice in choices]
+    outcomes = [repairs.outcomes(np.arange(repairs.size), choice) for choice in choices]
+    found = costs[1]
+    keeps = np.zeros(repairs.size, dtype=bool)
     for _ in range(_GUESSING_SWEEPS):
-        totals = problem.weight * repairs.cost[found, choices] + repairs.ahead(left)[found, choices]
-        choice, before = choices[totals.argmin(axis=0), found], choice
-        if np.mean(choice != before) < _FEW_CHANGES and (choice != repairs.keep).any():
+        left = problem.cost[0] + problem.decay[0] * (problem.moves @ found)[: len(wait)]
+        keeping, repairing = (cost + outcome @ left for cost, outcome in zip(costs, outcomes, strict=True))
+        found = np.minimum(keeping, repairing)
+        keeps, before = keeping <= repairing, keeps
+        if np.count_nonzero(keeps != before) < _FEW_CHANGES * repairs.size and not keeps.all():
             break
-        left = problem.cost[0] + problem.decay[0] * (problem.moves @ totals.min(axis=0))[: len(left)]
-    return Decisions(choice if (choice != repairs.keep).any() else choices[1], wait)
+    return Decisions(choices[1] if keeps.all() else np.where(keeps, *choices), wait)
 
 
-def policy_iteration(problem: Problem, decisions: Decisions, most: int) -> Outcome:
-    """Improve until nothing does, or `most` policies were evaluated. Ties then go to the smaller repair."""
-    tie = _tie(problem)
-    seen = {decisions.key}
+def policy_iteration(
+    problem: Problem, decisions: Decisions, most: int = MAX_ITERATIONS, finely: bool | None = None
+) -> Outcome:
+    """Improve until nothing does, or `most` policies were evaluated. Ties then go to the smaller repair.
+
+    `finely` says whether to end with fine steps. By default that is done if the plain ones leave a doubt.
+    """
+    step, count, finished = improved(plain_steps(problem), problem, decisions, most)
+    bound = step.error_bound()
+    value = step.values.by_start(problem.cycle)
+    if finely is None:
+        finely = step.values.gains_vary or not bound <= _COARSE * (abs(value[0]) or magnitude(value))
+    if finished and finely:
+        step, more, finished = improved(FineImprovement, problem, step.decisions, most - count + 1)
+        count += more - 1
+        bound = step.error_bound()
+    if not finished and step.values.found_gain is not None:
+        bound += float(np.ptp(step.values.found_gain))  # some state may yet move to a better class
+    if finished and (plainest := step.plainest()).key != step.decisions.key:
+        plain = plain_steps(problem)(problem, plainest)
+        before = step.values.by_start(problem.cycle)
+        with np.errstate(invalid="ignore"):
+            shift = np.abs(plain.values.by_start(problem.cycle) - before)
+        if not (shift > 1e-10 * np.abs(before) + min(bound, 1e-10 * magnitude(before))).any():
+            step, bound = plain, bound + magnitude(shift)
+    return Outcome(step, bound, count, finished)
+
+
+def improved(
+    kind: type[Improvement], problem: Problem, decisions: Decisions, most: int
+) -> tuple[Improvement, int, bool]:
+    """The last step, how many there were, and whether no policy is better."""
+    seen = set()
     while True:
-        values = Equations(problem, decisions.plan(problem)).values()
-        repairs = problem.repair_options(values)
-        waits = problem.wait_options(values, evaluated=True)
-        better = Decisions(repairs.improved(decisions.repair, tie), waits.improved(decisions.wait, tie))
-        finished = better.key in seen  # an earlier policy can return only through rounding
+        seen.add(decisions.key)
+        step = kind(problem, decisions)
+        decisions = step.better()
+        finished = decisions.key in seen  # an earlier policy can return only through rounding
         if finished or len(seen) >= most:
-            break
-        decisions = better
-        seen.add(better.key)
-    bound = _distance(problem, values, repairs, waits, finished)
-    plainest = Decisions(repairs.smallest(tie), waits.smallest(tie)) if finished else decisions
-    if plainest.key != decisions.key:
-        plain = Equations(problem, plainest.plan(problem)).values()
-        before, after = values.by_start(problem.cycle), plain.by_start(problem.cycle)
-        shift = magnitude(after[np.isfinite(before)] - before[np.isfinite(before)])
-        if shift <= bound + 1e-9 * magnitude(before):
-            decisions = plainest
-            values = plain
-            bound = bound + shift
-    return Outcome(decisions, values, bound, len(seen), finished)
-
-
-def _distance(problem: Problem, values: Values, repairs: Options, waits: Options, finished: bool) -> float:
-    bound = error_bound(problem, values, repairs.total(repairs.best), waits.total(waits.best))
-    if values.found_gain is not None and not finished:
-        bound += float(np.ptp(values.found_gain))  # some state may yet move to a better class
-    return bound
+            return step, len(seen), finished
 
 
 def value_iteration(problem: Problem, most: int) -> tuple[Decisions, int, bool]:
-    """Sweep until the greedy policy passes the test of optimality, or the sweeps no longer change pace."""
+    """Sweep until the greedy policy passes the test of optimality, or it is plain that sweeps will not get there."""
     usable = np.isfinite(problem.cost.min(axis=0))
     left = np.where(usable, 0, np.inf)
-    pace = np.zeros(usable.sum())
     for sweep in range(1, most + 1):
         repairs = problem.repair_options(Values(left, left))
         waits = problem.wait_options(Values(left, repairs.total(repairs.best)))
         # A spell's change is spread over its length, so that long and short spells move at one pace.
         changes = (waits.cost + waits.ahead - np.where(usable, left, 0)[:, None]) / problem.length.T
         decisions = Decisions(repairs.best, changes.argmin(axis=1))
-        pace, before = changes.min(axis=1)[usable], pace
-        left[usable] += _DAMPING * pace
-        if sweep.bit_count() == 1 or sweep == most:
-            steady = problem.is_average and magnitude(pace - before) <= 64 * EPSILON * magnitude(left)
-            if policy_iteration(problem, decisions, 1).finished or (steady and sweep > len(left)):
-                return decisions, sweep, True
+        left[usable] += _DAMPING * changes.min(axis=1)[usable]
+        is_due = sweep.bit_count() == 1 or sweep == most
+        if sweep == _MOST_SWEEPS or (is_due and improved(Improvement, problem, decisions, 1)[2]):
+            return decisions, sweep, True
     return decisions, most, False

@@ -8,10 +8,13 @@ import pandas as pd
 from simmaint.errors import announce
 from simmaint.exact.evaluation import policy_answer
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.policy import Policy
+from simmaint.model.policies.policy import Policy, plans, rule_of
 from simmaint.model.states import Label
 from simmaint.results.base import Tabular
 from simmaint.results.digits import figure
+
+_UNLISTED = 1e-12  # with no last state, the table grows until no more than this share of the time lies beyond it
+_GONE = 2.0**40  # a unit that stays further out has left for good
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,27 +66,24 @@ def long_run(model: Model, policy: Policy, *, start: Label = None) -> LongRun:
     """
     arrays = arrays_of(model)
     position = arrays.start(start)
-    answer = policy_answer(model, policy, 1.0, position)
-    equations = answer.detail
-    plan = equations.plan
-    cycle = equations.plan.cycle
-    found = np.eye(1, cycle.size, position)[0]
-    if not cycle.inspect_first:
-        found = equations.problem.moves[equations.spells[[position]]].toarray()[0]
-    spells = np.zeros(len(equations.spells))
-    spells[equations.used] = equations.classes.rates(found @ equations.repair)
-    inspections = spells[equations.used] @ equations.wear
-
-    shares = np.zeros(cycle.size)
-    for remaining in range(plan.wait.max(), 0, -1):  # a unit that waits goes on wearing, unseen
-        flow = np.where(plan.wait >= remaining, spells[: cycle.size], 0)
-        shares = flow + shares @ cycle.wear
+    plan = next(plans(model, policy, position))
+    count = plan.cycle.size
+    while True:
+        answer = policy_answer(model, policy, 1.0, count - 2)
+        equations, nodes = answer.detail.equations, answer.detail.nodes
+        spells, inspections = equations.frequencies(np.eye(1, len(nodes), position)[0])
+        shares = equations.periods(spells)
+        if not shares[(nodes >= count) & (nodes < _GONE)].sum() > _UNLISTED or count > arrays.widest:
+            break
+        count = 2 * count - 1
     rates: dict[str, float] = {}
-    keep = cycle.repairs.keep
-    for state, choice, chance in zip(plan.found, plan.choice, plan.chance, strict=True):
-        if choice != keep[state]:
-            name = cycle.repairs.name(state, choice, cycle.states)
+    steps, keep = equations.plan, equations.problem.cycle.repairs.keep
+    for state, choice, chance in zip(steps.found, steps.choice, steps.chance, strict=True):
+        if choice != keep[state] and (state < count or inspections[state] > 0):
+            name = answer.detail.name(state, choice)
             rates[name] = rates.get(name, 0.0) + float(inspections[state] * chance)
-    index = pd.Index(cycle.states.named(range(cycle.size)), name="state")
-    table = pd.DataFrame({"share": shares, "found": inspections}, index=index)
-    return LongRun(plan.in_words(), table, rates, float(shares.sum()), model.warnings + announce(answer.warnings))
+    columns = {"share": shares, "found": inspections}
+    index = pd.Index(arrays.states.named(range(count)), name="state")
+    table = pd.DataFrame({name: np.add.reduceat(column, np.arange(count)) for name, column in columns.items()}, index)
+    warnings = answer.doubts + arrays.wear_warnings(plan.first_repaired, 1.0)
+    return LongRun(rule_of(model, policy, plan), table, rates, float(shares.sum()), model.warnings + announce(warnings))

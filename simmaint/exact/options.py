@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simmaint.model.arrays import Floats, Ints
+from simmaint.model.arrays import Flags, Floats, Ints, picked
 
 _GAIN_TIE = 1e-11
 
@@ -17,63 +17,57 @@ class Options:
     cost: Floats
     ahead: Floats
     gain: Floats | None
-    extent: Floats
     blocks: list[tuple[slice, slice]]
     weight: float = 1.0
 
-    def _totals(self, rows: slice | Ints, columns: slice) -> Floats:
+    def totals(self, rows: slice | Ints, columns: slice) -> Floats:
+        """Without the weight, and inf for a choice that gives up gain."""
         totals = self.cost[rows, columns] + self.ahead[rows, columns]
         if self.gain is not None:
             gain = np.where(np.isfinite(totals), self.gain[rows, columns], np.inf)
-            totals[_worse(gain, gain.min(axis=1, keepdims=True))] = np.inf
+            least = gain.min(axis=1, keepdims=True)
+            totals[gain > least + _GAIN_TIE * np.abs(least)] = np.inf
         return totals
 
     def total(self, choice: Ints) -> Floats:
-        rows = np.arange(len(choice))
-        return self.weight * (self.cost[rows, choice] + self.ahead[rows, choice])
+        return self.weight * (picked(self.cost, choice) + picked(self.ahead, choice))
 
     @cached_property
-    def _podium(self) -> tuple[Ints, Floats]:
-        """The best choice, and the total of the second best, in one pass over the table."""
-        best = np.empty(len(self.cost), dtype=int)
-        second = np.empty(len(self.cost))
-        for rows, columns in self.blocks:
-            totals = self._totals(rows, columns)
-            best[rows] = totals.argmin(axis=1)
-            totals[np.arange(len(totals)), best[rows]] = np.inf
-            second[rows] = totals.min(axis=1)
-        return best, second
+    def best(self) -> Ints:
+        return np.concatenate([self.totals(rows, columns).argmin(axis=1) for rows, columns in self.blocks])
+
+
+class Contest:
+    """The current choices against the best of the others. Totals within `tie` of their size count as equal."""
+
+    def __init__(self, options: Options, current: Ints, tie: float) -> None:
+        self._options, self._current = options, current
+        self._own, self._rival = np.empty((2, len(current)))
+        for rows, columns in options.blocks:
+            totals = options.totals(rows, columns)
+            self._own[rows] = picked(totals, current[rows], replacement=np.inf)
+            totals.min(axis=1, out=self._rival[rows])
+        self._least = np.minimum(self._own, self._rival)
+        self._limit = self._least + tie * (np.abs(self._least) + 2 * np.abs(picked(options.cost, current)))
 
     @property
-    def best(self) -> Ints:
-        return self._podium[0]
+    def least(self) -> Floats:
+        return self._options.weight * self._least
 
-    def _limit(self, tie: float) -> Floats:
-        """The largest total that counts as a tie with the best."""
-        rows = np.arange(len(self.best))
-        cost, ahead = self.cost[rows, self.best], self.ahead[rows, self.best]
-        return self.weight * (cost + ahead + tie * (np.abs(cost) + np.abs(ahead)))
-
-    def improved(self, current: Ints, tie: float) -> Ints:
+    def improved(self) -> Ints:
         """The best choices, but the current one wherever it ties: that is what ends policy iteration."""
-        beaten = self.total(current) > self._limit(tie)
-        if self.gain is not None:
-            rows = np.arange(len(current))
-            beaten |= _worse(self.gain[rows, current], self.gain[rows, self.best])
-        return np.where(beaten, self.best, current)
+        return self._chosen(self._own > self._limit, None)
 
-    def smallest(self, tie: float) -> Ints:
+    def smallest(self, extent: Floats) -> Ints:
         """Of the choices that tie with the best, the one of least extent."""
-        choice = self.best.copy()
-        limit = self._limit(tie) / self.weight
-        tied = (self._podium[1] <= limit) & np.isfinite(limit)
-        for block, columns in self.blocks:
-            rows = np.arange(len(choice))[block][tied[block]]
-            if rows.size:
-                near = self._totals(rows, columns) <= limit[rows, None]
-                choice[rows] = np.where(near, self.extent[rows, columns], np.inf).argmin(axis=1)
+        return self._chosen((self._rival <= self._limit) & np.isfinite(self._rival), extent)
+
+    def _chosen(self, is_open: Flags, extent: Floats | None) -> Ints:
+        choice = self._current.copy()
+        for block, columns in self._options.blocks:
+            if (rows := np.flatnonzero(is_open[block]) + (block.start or 0)).size:
+                totals = self._options.totals(rows, columns)
+                if extent is not None:
+                    totals = np.where(totals <= self._limit[rows, None], extent[rows, columns], np.inf)
+                choice[rows] = totals.argmin(axis=1)
         return choice
-
-
-def _worse(gain: Floats, best: Floats) -> np.ndarray:
-    return gain > best + _GAIN_TIE * np.abs(best)

@@ -9,11 +9,12 @@ criterion alpha is 1, U and W are relative values, and each period costs the gai
 A *spell* is the time from being left to being found: a left state with a wait, or with its downtime.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from simmaint.exact.options import Options
@@ -30,6 +31,10 @@ class Values:
     left_gain: Floats | None = None
     found_gain: Floats | None = None
 
+    @property
+    def gains_vary(self) -> bool:
+        return self.found_gain is not None and bool(np.ptp(self.found_gain) > 0)
+
     def by_start(self, cycle: Cycle) -> Floats:
         """The cost by start state, as the model's timing defines it."""
         found, left = (self.found, self.left)
@@ -45,11 +50,19 @@ class Problem:
         self.cycle, self.discount = cycle, discount
         self.waits = np.array(range(1, cycle.inspection.max_wait + 1) if waits is None else waits)
         self.weight = cycle.repair_weight(discount)
-        downtime = cycle.repairs.left_downtime
-        self.length = np.where(downtime > 0, downtime, self.waits[:, None]).astype(float)
-        self.decay = discount**self.length
+        self.length = self._by_spell(lambda periods: periods)
+        self.decay = self._by_spell(lambda periods: discount**periods)
+        self.leak = self._by_spell(lambda periods: -np.expm1(periods * np.log(discount)))  # 1 - decay, with its digits
         self.cost = np.zeros_like(self.length)
         self.moves = self._lay_out_spells()
+
+    def _by_spell(self, function: Callable[[Ints], ArrayLike]) -> Floats:
+        """A function of each spell's length."""
+        downtime = self.cycle.repairs.left_downtime
+        table = np.empty((len(self.waits), len(downtime)))
+        table[:, : self.cycle.size] = function(self.waits[:, None])
+        table[:, self.cycle.size :] = function(downtime[self.cycle.size :])
+        return table
 
     def _lay_out_spells(self) -> Sparse:
         cycle = self.cycle
@@ -68,24 +81,38 @@ class Problem:
                 blocks += [power, down] if down.shape[0] else [power]
         return sparse.vstack(blocks, format="csr") if len(blocks) > 1 else blocks[0]
 
+    def priced(self, repair_cost: Floats, spell_cost: Floats) -> "Problem":
+        """The same with other costs."""
+        other = copy(self)
+        other.cycle = replace(self.cycle, repairs=replace(self.cycle.repairs, cost=repair_cost))
+        other.cost = spell_cost
+        return other
+
     def at_wait(self, index: int) -> "Problem":
-        """The same with only `waits[index]` to choose, cut from the spells that are laid out already."""
+        """The same with only `waits[index]` to choose, cut from the spells that are laid out already.
+
+        No repair may leave the unit where that wait is too long. Raises `ModelError` if a state then has no choice.
+        """
         one = copy(self)
         row = slice(index, index + 1)
         count = self.length.shape[1]
         one.waits = self.waits[row]
         one.length = self.length[row]
         one.decay = self.decay[row]
+        one.leak = self.leak[row]
         one.cost = self.cost[row]
         one.moves = self.moves[index * count : (index + 1) * count]
-        return one
+        repairs = self.cycle.repairs
+        return one.priced(repairs.cost + repairs.ahead(np.where(np.isinf(one.cost[0]), np.inf, 0)), one.cost)
 
     @property
     def is_average(self) -> bool:
         return self.discount == 1
 
-    def spells(self, wait: Ints) -> Ints:
+    def spells(self, wait: Ints) -> Ints | slice:
         """The row of `moves` for each left state, given the wait in each running state."""
+        if len(self.waits) == 1:
+            return slice(None)
         count = self.length.shape[1]
         index = np.zeros(count, dtype=int)
         index[: len(wait)] = np.searchsorted(self.waits, wait)
@@ -94,21 +121,13 @@ class Problem:
     def repair_options(self, values: Values) -> Options:
         repairs = self.cycle.repairs
         ahead = repairs.ahead(values.left / self.weight + self.cycle.inspection.cost)
-        gain = repairs.ahead(values.left_gain) if values.left_gain is not None and _varies(values) else None
-        return Options(repairs.cost, ahead, gain, repairs.extent, list(repairs.blocks()), self.weight)
+        gain = repairs.ahead(values.left_gain) if values.left_gain is not None and values.gains_vary else None
+        return Options(repairs.cost, ahead, gain, list(repairs.blocks()), self.weight)
 
-    def wait_options(self, values: Values, evaluated: bool = False) -> Options:
-        """`evaluated` says that the values are a policy's own, so that with one wait there is nothing to work out."""
-        everything = [(slice(None), slice(None))]
-        if evaluated and len(self.waits) == 1:
-            return Options(values.left[:, None], 0 * self.length.T, None, -self.length.T, everything)
+    def wait_options(self, values: Values) -> Options:
         ahead = self.decay * (self.moves @ values.found).reshape(self.cost.shape)
         gain = None
         if values.left_gain is not None:
             ahead -= self.length * np.where(np.isfinite(values.left_gain), values.left_gain, 0)
-            gain = (self.moves @ values.found_gain).reshape(self.cost.shape).T if _varies(values) else None
-        return Options(self.cost.T, ahead.T, gain, -self.length.T, everything)
-
-
-def _varies(values: Values) -> bool:
-    return values.found_gain is not None and bool(np.ptp(values.found_gain) > 0)
+            gain = (self.moves @ values.found_gain).reshape(self.cost.shape).T if values.gains_vary else None
+        return Options(self.cost.T, ahead.T, gain, [(slice(None), slice(None))])

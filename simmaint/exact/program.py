@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from simmaint.errors import ModelError
-from simmaint.exact.iteration import Decisions
+from simmaint.exact.improvement import Decisions
 from simmaint.exact.problem import Problem
 from simmaint.model.arrays import Floats, Ints, Sparse, certain
 

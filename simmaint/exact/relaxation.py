@@ -8,14 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from simmaint.errors import ModelError
-from simmaint.exact.evaluation import policy_answer
 from simmaint.exact.problem import Problem
 from simmaint.exact.program import Program, minimise
 from simmaint.model.arrays import Floats, Sparse, certain
-from simmaint.model.criteria import Criterion, annuity, discount_of
+from simmaint.model.criteria import annuity
 from simmaint.model.fleet import Fleet, Units
-from simmaint.model.model import Model, arrays_of, check_model
-from simmaint.model.policies.policy import Policy
+from simmaint.model.model import arrays_of
 
 
 def lower_bound(fleet: Fleet, discount: float) -> float | None:
@@ -62,22 +60,3 @@ def _block(group: Units, fleet: Fleet, discount: float) -> tuple[Floats, Sparse,
         supply,
         np.pad(use, [(0, 0), (0, width - use.shape[1])]),
     )
-
-
-def repair_savings(model: Model, policy: Policy, criterion: Criterion) -> Floats:
-    """By state found, what the policy's repair saves against keeping the unit for one more period.
-
-    The figures come from the single unit's exact values. They are ``inf`` where the unit cannot run.
-
-    Examples
-    --------
-    >>> savings = sm.repair_savings(sm.examples.bruns("a3"), sm.Policy.threshold(32), sm.Discounted(0.9))
-    >>> bool(savings[31] == 0 < savings[32] < savings[40])
-    True
-    """
-    check_model(model)
-    equations = policy_answer(model, policy, discount_of(criterion), 0).detail
-    options = equations.problem.repair_options(equations.values())
-    plan = equations.plan
-    chosen = options.weight * (options.cost[plan.found, plan.choice] + options.ahead[plan.found, plan.choice])
-    return options.total(plan.cycle.repairs.keep) - np.bincount(plan.found, plan.chance * chosen)

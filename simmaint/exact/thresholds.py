@@ -6,22 +6,25 @@ threshold lies. One triangular solve gives those visits, and running sums give e
     visits = start (I - alpha P) ** -1,      cost per period = (cost of a cycle) / (its discounted length).
 """
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from simmaint import progress
 from simmaint.errors import ModelError, announce, whole
-from simmaint.exact.evaluation import plan_answer
-from simmaint.exact.linear import factor, off_diagonal
-from simmaint.exact.solver import form_of, optimal_answer
-from simmaint.exact.widening import Answer, settled
+from simmaint.exact.evaluation import plan_answer, policy_answer
+from simmaint.exact.linear.systems import factor, off_diagonal
+from simmaint.exact.optimum import optimal_answer
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import Criterion, annuity, discount_of
 from simmaint.model.cycle import Cycle
 from simmaint.model.model import Model, arrays_of
+from simmaint.model.policies.policy import Policy
 from simmaint.model.policies.thresholds import Thresholds
 from simmaint.model.states import Label
 
@@ -34,6 +37,30 @@ def _costs(family: Thresholds, discount: float, start: int) -> Floats:
     for first in allowed[np.isnan(costs[allowed])]:
         costs[first] = plan_answer(family.plan(first), discount).value[start]
         progress.report(first, family.cycle.size)
+    return costs
+
+
+def _endless_costs(
+    model: Model, family: Thresholds, firsts: Ints, policy: Callable[[int], Policy], discount: float, start: int
+) -> Floats:
+    """The window's running costs take up what its last state gets wrong about the repairs beyond."""
+    costs = np.full(len(firsts), np.nan)
+    if firsts.size and family.renewal() is not None:
+        cycle, last = family.cycle, int(firsts[-1])
+        beyond = max(last, start) + 1
+        answer = policy_answer(model.replace(operating_cost=0), policy(last), discount, beyond - 1)
+        announce(answer.doubts)
+        equations = answer.detail.equations
+        true = equations.spell_cost[:beyond] + discount * equations.ahead(equations.repair_cost)[:beyond]
+        mean_cost = cycle.repair_weight(discount) * family.plan(last).mean_cost
+        missed = true - discount * (cycle.wear @ np.nan_to_num(mean_cost, posinf=0))[:beyond]
+        mended = replace(cycle, operating=cycle.operating + np.pad(missed, (0, cycle.size - beyond)))
+        costs = _by_renewal(replace(family, cycle=mended), firsts, discount, start)
+    for index in np.flatnonzero(np.isnan(costs)):
+        answer = policy_answer(model, policy(int(firsts[index])), discount, start)
+        announce(answer.doubts)
+        costs[index] = answer.value[start]
+        progress.report(index, len(firsts))
     return costs
 
 
@@ -71,11 +98,10 @@ def _by_renewal(family: Thresholds, firsts: Ints, discount: float, start: int) -
 def _until_repair(cycle: Cycle, discount: float, origin: int, keep: Floats, repair: Floats) -> Floats:
     """By threshold, the discounted cost and time from being left in `origin` up to and with the first repair."""
     wear, size = cycle.wear, cycle.size
-    away = off_diagonal(wear, discount)
+    away = discount * off_diagonal(wear)
     staying = discount * wear.diagonal()
-    leaving = away @ np.ones(size) + (1 - discount)
-    system = sparse.diags_array(np.where(leaving > 0, leaving, 1), format="csr") - away  # the caller skips stuck states
-    visits = factor(system)(np.eye(1, size, origin)[0], transposed=True)
+    leak = np.where(away @ np.ones(size) == 0, 1 - discount or 1, 1 - discount)  # the caller skips stuck states
+    visits = factor(away, leak).visits(np.eye(1, size, origin)[0])
     arrivals = visits @ away
     kept = visits * np.nan_to_num(cycle.operating, posinf=0) + (arrivals + visits * staying) * keep
     # A move from i to j ends the cycle of each threshold above i and up to j.
@@ -119,23 +145,24 @@ def threshold_costs(
     position = arrays.start(start)
     if model.states is not None:
         family = Thresholds.of(arrays.cycle, to, action)
-        costs = _costs(family, discount, position)
         firsts = family.allowed()
+        costs = _costs(family, discount, position)[firsts]
     else:
         last = whole("count", count or default_highest(model, discount), 1)
-        families = (Thresholds.of(cycle, to, action) for cycle in arrays.cycles(max(last, position)))
-        answers = (Answer(_costs(family, discount, position)[: last + 2], 0.0, family) for family in families)
-        answer = settled(answers, endless=True, start=last)
-        announce(answer.warnings)
-        family, costs = answer.detail, answer.value
+        family = Thresholds.of(next(arrays.cycles(max(last, position))), to, action)
         firsts = family.allowed()[family.allowed() <= last]
+        costs = _endless_costs(
+            model, family, firsts, partial(Policy.threshold, to=to, action=action), discount, position
+        )
+    if firsts.size:
+        announce(arrays.wear_warnings(firsts[costs.argmin()], discount))
     index = pd.Index([family.label(first) for first in firsts], dtype=object, name="threshold")
-    return pd.Series(costs[firsts], index=index, name="cost")
+    return pd.Series(costs, index=index, name="cost")
 
 
 def default_highest(model: Model, discount: float) -> int:
     """With no last state, a threshold well past the best one."""
-    first = 0
+    first = 0.0
     with suppress(ModelError):
-        first = form_of(optimal_answer(model, discount, bang_bang=True).detail.plan)[1]
-    return max(2 * first, 50)
+        first = optimal_answer(model, discount, bang_bang=True).detail.rule.first_repaired
+    return 50 if math.isinf(first) else int(min(max(2 * first, 50), arrays_of(model).widest - 1))

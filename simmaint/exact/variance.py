@@ -40,7 +40,7 @@ def cost_variance(model: Model, policy: Policy, criterion: Discounted) -> Floats
     if discount == 1 or model.states is None:
         fault = "the criterion is average cost" if discount == 1 else "the model has no last state"
         raise ModelError(f"cost_variance: {fault}; it needs a discount and a last state. See risk()")
-    equations = policy_answer(model, policy, discount, 0).detail
+    equations = policy_answer(model, policy, discount, 0).detail.equations
     plan = equations.plan
     values = equations.values()
     branches, cycle = plan.branches, plan.cycle
@@ -49,7 +49,7 @@ def cost_variance(model: Model, policy: Policy, criterion: Discounted) -> Floats
     by_spell = np.where(np.isinf(values.left), np.inf, 0)
     by_spell[: cycle.size] += _within_waits(plan, values.found, discount)
     squared = Equations(Problem(cycle, discount**2, equations.problem.waits.tolist()), plan)
-    return squared.discounted(by_spell, by_repair).by_start(cycle)
+    return squared.totals(by_spell, by_repair).by_start(cycle)
 
 
 def _within_waits(plan: Plan, value: Floats, discount: float) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from simmaint.model.actions import KEEP, Action
-from simmaint.model.arrays import Floats, Ints, Sparse, certain
+from simmaint.model.arrays import Floats, Ints, Sparse, certain, is_certain
 from simmaint.model.states import States
 
 _BLOCK = 2**16  # cells of the cost table that stay in cache together
@@ -60,6 +60,7 @@ class Repairs(ABC):
     def bang_bang(self) -> "Repairs":
         """The same, with only keeping and full renewal allowed."""
 
+    @cached_property
     def largest(self) -> Ints:
         """The allowed choice of greatest extent, by found state."""
         return np.where(np.isfinite(self.cost), self.extent, -np.inf).argmax(axis=1)
@@ -72,8 +73,14 @@ class Repairs(ABC):
     def targets(self, found: Ints, choice: Ints) -> Ints:
         """The state that each choice leaves for sure, or -1 where chance decides."""
         outcomes = self.outcomes(found, choice)
+        if is_certain(outcomes):
+            return self.left_state[outcomes.indices]
         first = self.left_state[outcomes.indices[outcomes.indptr[:-1]]]
         return np.where(np.diff(outcomes.indptr) == 1, first, -1)
+
+
+def partial_repair_name(target: int, states: States) -> str:
+    return "replace" if target == 0 else f"repair to {states.label(target)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +111,12 @@ class PartialRepairs(Repairs):
         return self.ahead(-np.arange(float(self.size)))
 
     def name(self, found: int, choice: int, states: States) -> str:
-        return KEEP if choice == found else "replace" if choice == 0 else f"repair to {states.label(choice)}"
+        return KEEP if choice == found else partial_repair_name(choice, states)
 
     def targets(self, found: Ints, choice: Ints) -> Ints:
         return choice
 
+    @cached_property
     def largest(self) -> Ints:
         choice = np.zeros(self.size, dtype=int)
         barred = np.isinf(self.cost[:, 0])
@@ -140,9 +148,11 @@ class NamedRepairs(Repairs):
         downtimes = np.repeat([0, *(action.downtime for action in actions)], size)
         codes = np.repeat(downtimes, np.diff(results.indptr)) * size + results.indices
         left, columns = np.unique(codes, return_inverse=True)  # keeping puts every running state first
-        results = sparse.csr_array((results.data, columns, results.indptr), shape=(len(downtimes), len(left)))
+        results = sparse.csr_array(
+            (results.data, columns.astype(results.indptr.dtype), results.indptr), shape=(len(downtimes), len(left))
+        )
         cannot_run = np.isinf(operating[left % size]) & (left < size)
-        cost = np.column_stack([np.zeros(size), *costs])
+        cost = np.array([np.zeros(size), *costs]).T  # a minimum over a few columns is quick if each is one piece
         cost[(results @ cannot_run).reshape(-1, size).T > 0] = np.inf
         return cls(cost, left % size, left // size, (KEEP, *(action.name for action in actions)), results)
 
@@ -151,7 +161,10 @@ class NamedRepairs(Repairs):
         return np.zeros(self.size, dtype=int)
 
     def outcomes(self, found: Ints, choice: Ints) -> Sparse:
-        return self.results[choice * self.size + found]
+        rows = choice * self.size + found
+        if is_certain(self.results):
+            return certain(self.results.indices[rows], self.results.shape[1])
+        return self.results[rows]
 
     def ahead(self, values: Floats) -> Floats:
         return (self.results @ values).reshape(-1, self.size).T

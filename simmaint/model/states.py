@@ -10,9 +10,11 @@ from typing import Any, SupportsInt
 import numpy as np
 
 from simmaint.errors import ModelError, listing, shown, unknown, whole
-from simmaint.model.arrays import MAX_STATES
+from simmaint.model.arrays import MAX_STATES, Ints
 
 Label = Any  # text or a number
+
+LAST_NAMED = 10**15  # with no last state
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class States:
         if isinstance(self.labels, range | None):
             if isinstance(label, str) and label.isascii() and label.isdigit() and len(label) < 16:
                 label = int(label)
-            last = 10**15 if self.labels is None else len(self.labels) - 1
+            last = LAST_NAMED if self.labels is None else len(self.labels) - 1
             try:
                 return whole(place, label, 0, last)
             except ModelError:
@@ -62,6 +64,21 @@ class States:
 
     def named(self, positions: Iterable[SupportsInt]) -> list[Label]:
         return [self.label(position) for position in positions]
+
+    @cached_property
+    def _every_label(self) -> tuple[tuple[Label, ...], np.ndarray]:
+        """As a tuple, and as an array with None after the last."""
+        labels = tuple(self.labels or ())
+        return labels, np.array([*labels, None], dtype=object)
+
+    def first(self, count: int) -> tuple[Label, ...]:
+        return tuple(range(count)) if self.labels is None else self._every_label[0][:count]
+
+    def all_named(self, positions: Ints) -> tuple[Label, ...]:
+        """As `named`, quickly, and with None for -1."""
+        if self.labels is None:
+            return tuple(np.where(positions < 0, np.array(None), positions).tolist())
+        return tuple(self._every_label[1][positions].tolist())
 
     def quoted(self, position: SupportsInt) -> str:
         return shown(self.label(position))

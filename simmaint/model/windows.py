@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from simmaint.model.actions import Action, Inspection
 from simmaint.model.arrays import Floats, Sparse, check_entries
 from simmaint.model.costs import Cost, cost_at, cost_by_state, repair_cost_at, repair_table
 from simmaint.model.cycle import Cycle
+from simmaint.model.far_costs import FarCosts
 from simmaint.model.repairs import NamedRepairs, PartialRepairs, Repairs
 from simmaint.model.states import Label, States
 from simmaint.model.wear.laws import Law
@@ -55,8 +57,27 @@ class ModelArrays:
             )
         return position
 
+    def wear_warnings(self, first_repaired: float, discount: float) -> list[str]:
+        """The law's doubts about a unit that is repaired from this position on."""
+        if not isinstance(self.deterioration, Law):
+            return []
+        last = len(self.states.labels) - 1 if self.states.labels else np.inf
+        return self.deterioration.warnings(min(first_repaired, last), discount)
+
     def is_widest(self, cycle: Cycle) -> bool:
         return cycle.tail is None or not self._fits(2 * (cycle.size - 1))
+
+    @cached_property
+    def widest(self) -> int:
+        """The last state of the widest window."""
+        last = _FIRST_WINDOW
+        while self._fits(2 * last):
+            last *= 2
+        return last
+
+    @cached_property
+    def far(self) -> FarCosts:
+        return FarCosts(self.states, self.operating_cost, self.repair_cost, self.actions)
 
     def _fits(self, last: int) -> bool:
         return (

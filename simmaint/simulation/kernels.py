@@ -14,7 +14,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy import int64, uint64
 
-from simmaint.simulation.compiling import Arrays, compiled, inlined
+from simmaint.compiling import Arrays, compiled, inlined
 
 GOLDEN = uint64(0x9E3779B97F4A7C15)
 EXCURSION_STRIDE = 2**26 + 1  # a group's n-th excursion draws the numbers of its periods from n times this on

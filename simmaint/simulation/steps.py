@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simmaint.compiling import Arrays, compiled
 from simmaint.model.arrays import Flags, Floats, Ints
-from simmaint.simulation.compiling import Arrays, compiled
 
 _SWEEPS = 4
 

@@ -10,13 +10,12 @@ from simmaint.errors import ModelError, collecting
 from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Settings
-from simmaint.exact.theory import Conditions, check_conditions
+from simmaint.exact.theory.theorems import Conditions, check_conditions
 from simmaint.exact.thresholds import threshold_costs
 from simmaint.model.criteria import Criterion
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.policy import Policy
 from simmaint.model.policies.thresholds import Thresholds
-from simmaint.model.policies.wording import runs_of
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import PolicyChain, with_chains
 from simmaint.simulation.chain import Rewards
@@ -55,7 +54,7 @@ def details_of(model: Model, policies: dict[str, Policy], criterion: Criterion, 
         discount = criterion.discount
         runners = [Runner(unit, Rewards.of_costs(unit.chain, discount), discount, streams, Pool()) for unit in units]
         horizon = _horizon(runners[0])
-        steps = [(unit.name, *run) for unit in units for run in runs_of(unit.chain.plan.steps)]
+        steps = [(unit.name, *run) for unit in units for run in unit.chain.plan.runs]
         spread = {runner.unit.name: _spread(runner, horizon) for runner in runners}
         return Details(
             labels=() if isinstance(model.states, range | None) else tuple(model.states),

@@ -12,7 +12,8 @@ from simmaint import progress
 from simmaint.errors import ModelError, announce, collecting, shown, unknown, whole
 from simmaint.estimation.fleet_runs import FleetDesign, FleetRuns
 from simmaint.estimation.settings import Keywords, Settings
-from simmaint.exact.relaxation import lower_bound, repair_savings
+from simmaint.exact.relaxation import lower_bound
+from simmaint.exact.savings import repair_savings
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
 from simmaint.model.fleet import Fleet, Units, fleet_in_words

@@ -17,7 +17,9 @@ from simmaint.model.fleet import Fleet, Units
 from simmaint.model.model import Model, arrays_of, states_of
 from simmaint.model.policies.policy import Policy, first_plan
 from simmaint.model.states import States
-from simmaint.model.wear.laws import GammaProcess, Increments, PowerLaw
+from simmaint.model.wear.gamma import GammaProcess
+from simmaint.model.wear.increments import Increments
+from simmaint.model.wear.laws import PowerLaw
 from simmaint.results.files import PathLike
 from simmaint.results.reportable import About
 from simmaint.studyfile import packaged

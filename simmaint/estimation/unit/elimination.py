@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
+from simmaint.compiling import Arrays, compiled
 from simmaint.model.arrays import Flags, Floats
-from simmaint.simulation.compiling import Arrays, compiled
 from simmaint.simulation.steps import Moves
 
 MOST_MOVES = 2**25

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from simmaint.compiling import Arrays, compiled
 from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats
-from simmaint.simulation.compiling import Arrays, compiled
 from simmaint.simulation.steps import Steps
 
 _OCTAVES = 2048  # the exponents of a float

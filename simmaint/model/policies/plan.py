@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
 
 import numpy as np
+from scipy import sparse
 
 from simmaint.errors import ModelError, shown
 from simmaint.model.actions import KEEP
-from simmaint.model.arrays import Floats, Ints, row_of_entries
+from simmaint.model.arrays import Floats, Ints, Sparse, picked, row_of_entries
 from simmaint.model.cycle import INFINITE, Cycle
-from simmaint.model.matrices import stochastic
-from simmaint.model.policies.wording import rule_in_words, waits_in_words
+from simmaint.model.policies.wording import Run, rule_in_words, runs_of, waits_in_words
 from simmaint.model.repairs import NamedRepairs
-from simmaint.model.states import States
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,35 +48,49 @@ class Plan:
         cost = repairs.cost[found, choice] + self.cycle.inspection.cost
         return Branches(found, choice, outcomes.indices.astype(int), self.chance[entry] * outcomes.data, cost)
 
+    @property
+    def is_deterministic(self) -> bool:
+        return len(self.found) == self.cycle.size
+
     @cached_property
-    def steps(self) -> list[str]:
-        """What is done in each state, in words."""
-        name = self.cycle.repairs.name
-        states = self.cycle.states
-        names = list(map(name, self.found.tolist(), self.choice.tolist(), repeat(states)))
-        if len(names) == self.cycle.size:
-            return names
+    def outcomes(self) -> Sparse:
+        """The chance of each left state, by state found."""
+        outcomes = self.cycle.repairs.outcomes(self.found, self.choice)
+        return outcomes if self.is_deterministic else self._mixture @ outcomes
+
+    @cached_property
+    def mean_cost(self) -> Floats:
+        """Of an inspection with its repair, by state found."""
+        cost = self.cycle.repairs.cost
+        mean = picked(cost, self.choice) if self.is_deterministic else self._mixture @ cost[self.found, self.choice]
+        return mean + self.cycle.inspection.cost
+
+    @property
+    def _mixture(self) -> Sparse:
+        return sparse.csr_array((self.chance, (self.found, np.arange(len(self.found)))))
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """What is done, in words, for each stretch of states that are treated alike."""
+        repairs, states = self.cycle.repairs, self.cycle.states
+        if self.is_deterministic:
+            changes = np.where(self.choice == repairs.keep, -1, self.choice)
+            return runs_of(changes, lambda found: repairs.name(found, int(self.choice[found]), states))
         steps = [""] * self.cycle.size
-        for found, step, chance in zip(self.found.tolist(), names, self.chance.tolist(), strict=True):
-            steps[found] += (" or " if steps[found] else "") + step + (f" ({100 * chance:.3g}%)" if chance < 1 else "")
-        return steps
+        for found, choice, chance in zip(self.found.tolist(), self.choice.tolist(), self.chance.tolist(), strict=True):
+            step = repairs.name(found, choice, states) + (f" ({100 * chance:.3g}%)" if chance < 1 else "")
+            steps[found] += (" or " if steps[found] else "") + step
+        return runs_of(steps)
+
+    @property
+    def first_repaired(self) -> float:
+        """Its position, or inf."""
+        repaired = self.found[self.choice != self.cycle.repairs.keep[self.found]]
+        return int(repaired[0]) if repaired.size else np.inf
 
     def in_words(self) -> str:
         states = self.cycle.states
-        return rule_in_words(self.steps, states) + waits_in_words(self.wait.tolist(), states)
-
-
-def randomized_plan(cycle: Cycle, table: Floats, wait: Ints) -> Plan:
-    repairs = cycle.repairs
-    named = isinstance(repairs, NamedRepairs)
-    if cycle.tail is not None:  # the final row holds from there on
-        table = np.pad(table, ((0, cycle.size - len(table)), (0, 0)), mode="edge")
-        table = table if named else np.pad(table, ((0, 0), (0, max(cycle.size - table.shape[1], 0))))
-    if table.shape != repairs.cost.shape:
-        columns = "keep and then each action" if named else "the targets"
-        raise ModelError(f"policy: has shape {table.shape}; it must be {repairs.cost.shape}, found state by {columns}")
-    chances = stochastic("policy", table, cycle.states, States(None))
-    return Plan(cycle, row_of_entries(chances), chances.indices.astype(int), chances.data, wait)
+        return rule_in_words(self.runs, states) + waits_in_words(self.wait, states)
 
 
 def check_plan(plan: Plan) -> None:

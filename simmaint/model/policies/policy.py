@@ -8,14 +8,22 @@ from typing import Any
 import numpy as np
 
 from simmaint.errors import ModelError, shown, whole
-from simmaint.model.arrays import MAX_PERIODS_AWAY, Floats, Ints
+from simmaint.model.arrays import MAX_PERIODS_AWAY, Floats, Ints, row_of_entries
 from simmaint.model.costs import apply
 from simmaint.model.cycle import Cycle
 from simmaint.model.matrices import Table, as_numbers
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.choices import action_choice, choices_for, function_targets, per_state, threshold_choices
-from simmaint.model.policies.plan import Plan, check_plan, randomized_plan
-from simmaint.model.policies.wording import rule_in_words, waits_in_words
+from simmaint.model.policies.choices import (
+    action_choice,
+    chances_of,
+    choices_for,
+    function_targets,
+    per_state,
+    threshold_choices,
+)
+from simmaint.model.policies.menu import Menu
+from simmaint.model.policies.plan import Plan, check_plan
+from simmaint.model.policies.wording import rule_in_words, runs_of, waits_in_words
 from simmaint.model.states import Label, States
 
 _PROBED = 2**12  # a policy's function is tried on this many states to see where it settles
@@ -88,7 +96,7 @@ class Policy:
 
     def describe(self, model: Model) -> str:
         """The rule in the model's own labels and action names."""
-        return first_plan(model, self).in_words()
+        return rule_of(model, self, first_plan(model, self))
 
     def __str__(self) -> str:
         return self.text or kind_of(self).in_words() + waits_in_words(self.waits, States(None))
@@ -106,32 +114,35 @@ class PolicyKind:
     def in_words(self) -> str:
         return "never repair"
 
-    def choices(self, cycle: Cycle) -> Ints:
-        """By state found."""
-        return cycle.repairs.keep
+    def choices(self, menu: Menu) -> np.ndarray:
+        """For each of the menu's states."""
+        return menu.keep
 
-    def plan(self, cycle: Cycle, wait: Ints) -> Plan:
-        return Plan.deterministic(cycle, self.choices(cycle), wait)
+    def branches(self, menu: Menu) -> tuple[Ints, np.ndarray, Floats]:
+        """The rows of the menu, each with a choice and its chance."""
+        return np.arange(len(menu.found)), self.choices(menu), np.ones(len(menu.found))
 
     def settling_state(self, states: States) -> int:
         """With no last state, the state from which all are treated alike."""
         return len(self.policy.table)
 
     def may_differ(self, found: Floats, target: int) -> bool:
-        """Whether any of these states, beyond the settling one, is sent elsewhere than to the target after all."""
-        return False
+        """Whether any of these states, beyond a window, is sent elsewhere than to the target after all."""
+        return len(self.policy.table) > found.min(initial=math.inf) + 1
 
 
 class _Threshold(PolicyKind):
     def in_words(self) -> str:
         first, to = self.policy.first, self.policy.to
         repair = self.policy.action or ("replace" if to in (None, 0) else f"repair to {to}")
+        if self.policy.action is None and first == 0:  # in the best state there is nothing to repair
+            return f"keep in 0; from 1 {repair}"
         keep = f"up to {first - 1}" if isinstance(first, int) else f"before {first}"
         return f"always {repair}" if first == 0 else f"keep {keep}; from {first} {repair}"
 
-    def choices(self, cycle: Cycle) -> Ints:
-        first = cycle.states.position(self.policy.first, "threshold")
-        return threshold_choices(cycle, first, self.policy.to, self.policy.action)
+    def choices(self, menu: Menu) -> np.ndarray:
+        first = menu.states.position(self.policy.first, "threshold")
+        return threshold_choices(menu, first, self.policy.to, self.policy.action)
 
     def settling_state(self, states: States) -> int:
         named = [label for label in (self.policy.first, self.policy.to) if label is not None]
@@ -142,27 +153,27 @@ class _Targets(PolicyKind):
     def in_words(self) -> str:
         targets = enumerate(self.policy.table)
         steps = ["keep" if to == at else f"repair to {to}" if to else "replace" for at, to in targets]
-        return rule_in_words(steps, States(None))
+        return rule_in_words(runs_of(steps), States(None))
 
-    def choices(self, cycle: Cycle) -> Ints:
-        targets = [cycle.states.position(label, "targets") for label in self.policy.table]
-        return choices_for(cycle, per_state(cycle, "targets", targets))
+    def choices(self, menu: Menu) -> np.ndarray:
+        targets = [menu.states.position(label, "targets") for label in self.policy.table]
+        return choices_for(menu, per_state(menu, "targets", targets))
 
 
 class _Actions(PolicyKind):
     def in_words(self) -> str:
-        return rule_in_words([str(name) for name in self.policy.table], States(None))
+        return rule_in_words(runs_of([str(name) for name in self.policy.table]), States(None))
 
-    def choices(self, cycle: Cycle) -> Ints:
-        return per_state(cycle, "actions", [action_choice(cycle, name) for name in self.policy.table])
+    def choices(self, menu: Menu) -> np.ndarray:
+        return per_state(menu, "actions", [action_choice(menu, name) for name in self.policy.table])
 
 
 class _Function(PolicyKind):
     def in_words(self) -> str:
         return "repair as a function says"
 
-    def choices(self, cycle: Cycle) -> Ints:
-        return choices_for(cycle, function_targets(cycle, self.policy.function))
+    def choices(self, menu: Menu) -> np.ndarray:
+        return choices_for(menu, function_targets(menu, self.policy.function))
 
     def settling_state(self, states: States) -> int:
         found = np.append(np.arange(_PROBED), _PROBED * 2.0 ** np.arange(40))
@@ -178,8 +189,9 @@ class _Randomized(PolicyKind):
     def in_words(self) -> str:
         return "choose at random"
 
-    def plan(self, cycle: Cycle, wait: Ints) -> Plan:
-        return randomized_plan(cycle, np.array(self.policy.table), wait)
+    def branches(self, menu: Menu) -> tuple[Ints, np.ndarray, Floats]:
+        chances = chances_of(menu, np.array(self.policy.table))
+        return row_of_entries(chances), chances.indices.astype(int), chances.data
 
 
 POLICY_KINDS: dict[str, type[PolicyKind]] = {
@@ -208,18 +220,35 @@ def first_plan(model: Model, policy: Policy) -> Plan:
     return next(plans(model, policy))
 
 
+def rule_of(model: Model, policy: Policy, plan: Plan) -> str:
+    """The plan in words, or the policy's own if it changes beyond the plan's window."""
+    is_cut = model.states is None and kind_of(policy).settling_state(plan.cycle.states) >= plan.cycle.size
+    return str(policy) if is_cut else plan.in_words()
+
+
 def settling_state(model: Model, policy: Policy) -> int:
-    """A state that a window must reach to show how the policy treats those beyond."""
-    kind = kind_of(policy)
-    return 0 if model.states is not None else max(kind.settling_state(arrays_of(model).states), len(policy.waits))
+    """A state that a window must reach to show how the policy treats those beyond; 0 if none is so wide."""
+    kind, arrays = kind_of(policy), arrays_of(model)
+    if model.states is not None:
+        return 0
+    state = kind.settling_state(arrays.states)
+    return max(state if state < arrays.widest else 0, len(policy.waits))
+
+
+def waits_on(menu: Menu, policy: Policy) -> Ints:
+    """By state left."""
+    if len(policy.waits) <= 1:
+        return np.full(len(menu.found), policy.waits or 1)
+    return per_state(menu, "waits", policy.waits)
 
 
 def plan_on(cycle: Cycle, policy: Policy) -> Plan:
     """The policy's plan on one set of arrays. Refuses choices that the model does not allow."""
-    wait = per_state(cycle, "waits", list(policy.waits) * (cycle.size if len(policy.waits) == 1 else 1) or None)
+    menu = Menu.of(cycle)
+    wait = waits_on(menu, policy)
     if wait.max() > cycle.inspection.max_wait:
         raise ModelError(f"waits: got {wait.max()}; the model's inspection has max_wait {cycle.inspection.max_wait}")
-    plan = kind_of(policy).plan(cycle, wait)
+    plan = Plan(cycle, *kind_of(policy).branches(menu), wait)
     check_plan(plan)
     return plan
 

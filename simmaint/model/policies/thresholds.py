@@ -9,6 +9,7 @@ from simmaint.model.arrays import Ints
 from simmaint.model.cycle import Cycle
 from simmaint.model.graph import is_triangular
 from simmaint.model.policies.choices import threshold_choices
+from simmaint.model.policies.menu import Menu
 from simmaint.model.policies.plan import Plan
 from simmaint.model.states import Label
 
@@ -24,7 +25,7 @@ class Thresholds:
     @classmethod
     def of(cls, cycle: Cycle, to: Label = None, action: str | None = None) -> "Thresholds":
         target = 0 if to is None else cycle.states.position(to, "to")
-        return cls(cycle, target + 1, threshold_choices(cycle, target, to, action))
+        return cls(cycle, target + 1, threshold_choices(Menu.of(cycle), target, to, action))
 
     def allowed(self) -> Ints:
         cost = self.cycle.repairs.cost

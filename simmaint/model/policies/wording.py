@@ -1,12 +1,24 @@
 """Rules in words, with neighbouring states that are treated alike spoken of together."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from simmaint.model.states import Label, States
 
 _MOST_CLAUSES = 8
+
+
+class Run(NamedTuple):
+    """Neighbouring positions that get the same step."""
+
+    first: int
+    last: int
+    step: str
 
 
 def threshold_name(threshold: Label) -> Label:
@@ -14,31 +26,30 @@ def threshold_name(threshold: Label) -> Label:
     return "never" if threshold == math.inf else threshold
 
 
-def runs_of(steps: Sequence[str]) -> Iterator[tuple[int, int, str]]:
-    """The first position, last position and step of each run of equal steps."""
-    first = 0
-    for step, run in groupby(steps):
-        last = first + len(list(run)) - 1
-        yield first, last, step
-        first = last + 1
+def runs_of(steps: ArrayLike, name: Callable[[int], str] | None = None) -> list[Run]:
+    """The runs of equal steps. Each is put in words by `name`, from its first position, unless the steps are words."""
+    entries = np.asarray(steps)
+    firsts = [0, *(np.flatnonzero(entries[1:] != entries[:-1]) + 1).tolist()] if len(entries) else []
+    ends = pairwise([*firsts, len(entries)])
+    return [Run(first, end - 1, name(first) if name else str(entries[first])) for first, end in ends]
 
 
-def rule_in_words(steps: Sequence[str], states: States) -> str:
-    """One sentence for a step per state, such as "keep up to 31; from 32 replace"."""
-    if len(set(steps)) == 1:
-        return "never repair" if steps[0] == "keep" else f"always {steps[0]}"
-    clauses = []
-    for first, last, step in runs_of(steps):
-        begin, end = states.label(first), states.label(last)
-        if first == 0 and step == "keep":
-            clauses.append(f"keep {'down' if _counts_down(states) else 'up'} to {end}")
-        elif last == len(steps) - 1:
-            clauses.append(f"from {begin} {step}")
-        else:
-            clauses.append(f"in {begin} {step}" if first == last else f"from {begin} to {end} {step}")
-    if len(clauses) > _MOST_CLAUSES:
-        clauses[_MOST_CLAUSES - 3 : -1] = ["..."]
-    return "; ".join(clauses)
+def rule_in_words(runs: Sequence[Run], states: States) -> str:
+    """One sentence, such as "keep up to 31; from 32 replace"."""
+    if len(runs) == 1:
+        return "never repair" if runs[0].step == "keep" else f"always {runs[0].step}"
+
+    def clause(run: Run) -> str:
+        begin, end = states.label(run.first), states.label(run.last)
+        if run.first == 0 and run.step == "keep":
+            return f"keep {'down' if _counts_down(states) else 'up'} to {end}"
+        if run == runs[-1]:
+            return f"from {begin} {run.step}"
+        return f"in {begin} {run.step}" if run.first == run.last else f"from {begin} to {end} {run.step}"
+
+    if len(runs) > _MOST_CLAUSES:
+        return "; ".join([*map(clause, runs[: _MOST_CLAUSES - 3]), "...", clause(runs[-1])])
+    return "; ".join(map(clause, runs))
 
 
 def _counts_down(states: States) -> bool:
@@ -46,10 +57,10 @@ def _counts_down(states: States) -> bool:
     return not isinstance(best, str) and not isinstance(second, str) and best > second
 
 
-def waits_in_words(waits: Sequence[int], states: States) -> str:
+def waits_in_words(waits: ArrayLike, states: States) -> str:
     """The clause on inspections that follows a rule; empty when there is one every period."""
-    if set(waits) <= {1}:
-        return ""
-    if len(set(waits)) == 1:
-        return f"; inspect every {waits[0]} periods"
-    return "; next inspection, by state left: " + rule_in_words([f"wait {wait}" for wait in waits], states)
+    periods = np.asarray(waits)
+    runs = runs_of(periods, lambda state: f"wait {periods[state]}")
+    if len(runs) > 1:
+        return "; next inspection, by state left: " + rule_in_words(runs, states)
+    return f"; inspect every {periods[0]} periods" if runs and periods[0] > 1 else ""

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, listing
-from simmaint.exact.conditions import Checker, Condition
-from simmaint.exact.solver import form_of, optimal_answer, solve
+from simmaint.exact.optimum import optimal_answer
+from simmaint.exact.options import Contest
+from simmaint.exact.solver import solve
+from simmaint.exact.theory.conditions import Checker, Condition
 from simmaint.model.criteria import Average, Criterion, Discounted, discount_of
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.states import Label
@@ -124,14 +126,15 @@ def optimal_thresholds(model: Model, criterion: Criterion) -> tuple[Label, Label
     answer = optimal_answer(model, discount_of(criterion), bang_bang=True)
     optimum = answer.detail
     repairs = optimum.problem.cycle.repairs
-    options = optimum.problem.repair_options(optimum.outcome.values)
-    if form_of(optimum.plan)[0] == "irregular":
+    contest = Contest(optimum.problem.repair_options(optimum.outcome.values), optimum.outcome.decisions.repair, 1e-10)
+    if optimum.rule.form == "irregular":
         announce(["the best bang-bang policy is no threshold, so these two states do not bound a range of optima"])
     ends = []
-    for choice in (replace(options, extent=-options.extent).smallest(1e-10), options.smallest(1e-10)):
-        repaired = np.flatnonzero(choice[1:] != repairs.keep[1:]) + 1
+    for choice in (contest.smallest(-repairs.extent), contest.smallest(repairs.extent)):
+        states = np.arange(repairs.size) if optimum.nodes is None else optimum.nodes
+        repaired = states[1:][(choice != repairs.keep)[1 : len(states)]]
         ends.append(arrays.states.label(repaired[0]) if repaired.size else float("inf"))
-    announce(answer.warnings)
+    announce(answer.doubts)
     return ends[0], ends[1]
 
 
