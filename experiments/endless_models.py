@@ -49,6 +49,11 @@ class Shape:
         """The expected cost over the states from `first` on, given P(next >= j) and E[max(next - j, 0)]."""
         total = self.base * chance(first) + sum(height * chance(max(at, first)) for at, height in self.jumps)
         for at, end, slope in self.ramps:
+            if at > 1e5 and end < np.inf:  # a difference of the two corners would lose its digits
+                points, weights = np.polynomial.legendre.leggauss(16)
+                chances = [chance((at + end + 1 + (end - at) * point) / 2) for point in points]
+                total = total + slope * (end - at) / 2 * weights @ chances
+                continue
             for corner, rise in [(at, slope), (end, -slope)][: 1 + (end < np.inf)]:
                 total = total + rise * (excess(max(corner, first)) + max(first - corner, 0) * chance(first))
         return total
@@ -59,7 +64,9 @@ class Shape:
         jumps, ramps = [], []
         for _ in range(rng.integers(1, 4)):
             at, size, kind = int(spread(rng, 20, farthest)), base * spread(rng, 0.1, 1e4), rng.integers(4)
-            end = min(at + int(spread(rng, 1, at)), int(farthest) + 1)
+            narrowest = 1 if at < 2**18 else at / 1000  # what simmaint's limits promise to find
+            end = at + int(spread(rng, narrowest, at))
+            end = min(end, max(int(farthest), at + int(narrowest)) + 1)
             if kind == 0:
                 jumps.append((at, size))
             elif kind == 1:
@@ -119,7 +126,9 @@ class Finite:
         bill, left = weight * (self.cost[rows, choice] + self.inspection), self.target[rows, choice]
         far = sparse.csr_array((self.far_chance + 0.0 * rows, (rows, 0 * rows)), (size, size))
         moves = wear @ sparse.csr_array((np.ones(size), (rows, left)), (size, size)) + far
-        right = running + alpha**self.wait * (wear @ bill + weight * (self.far_cost + self.far_chance * self.inspection))
+        right = running + alpha**self.wait * (
+            wear @ bill + weight * (self.far_cost + self.far_chance * self.inspection)
+        )
         system = sparse.eye_array(size) - alpha**self.wait * moves
         if alpha == 1:  # the value of state 0 is 0, and its column carries the gain
             system = sparse.hstack([np.full((size, 1), self.wait), system.tocsc()[:, 1:]])
@@ -170,7 +179,12 @@ def _light(rng, given, steps, chances, task=None):
         return mean * 50 / (1 - discount) + 25 * longest
 
     width = len(steps) if task == "never" else max(len(steps), longest / 4)
-    while discount < 1 and 25 * longest < depth(discount) / 2 and task in ("never", "by") and depth(discount) * width > _MOST_ENTRIES:
+    while (
+        discount < 1
+        and 25 * longest < depth(discount) / 2
+        and task in ("never", "by")
+        and depth(discount) * width > _MOST_ENTRIES
+    ):
         discount = 1 - 10 * (1 - discount) if discount > 0.95 else discount / 2
     farthest = max(min(_MOST_ENTRIES / width / 8, mean * 5 / (1 - min(discount, 0.999))), 100)
     if task == "solve":
@@ -183,7 +197,11 @@ def _light(rng, given, steps, chances, task=None):
     back = int(mean * rng.uniform(1.3, 4)) + 1
     prices = [Shape(0), Shape.drawn(rng, spread(rng, 10, 1e4), farthest, False)]
     prices += [Shape(spread(rng, 0.1, 10), power=(spread(rng, 1e-3, 1), 1)), Shape(spread(rng, 5, 50), power=(1, 1))]
-    actions = [sm.Action("replace", prices[1], to=0), sm.Action("clean", prices[2], by=back), sm.Action("patch", prices[3], to=0)]
+    actions = [
+        sm.Action("replace", prices[1], to=0),
+        sm.Action("clean", prices[2], by=back),
+        sm.Action("patch", prices[3], to=0),
+    ]
     first, timing = int(spread(rng, 1, farthest)), _timing(rng)
     wait = int(rng.integers(1, 4)) if task == "threshold" and len(steps) < 30 else 1
     inspection = sm.Inspection(rng.uniform(0, 3) * (wait > 1), wait)
@@ -204,7 +222,9 @@ def _light(rng, given, steps, chances, task=None):
         cost = np.column_stack([price(1.0 * states) for price in prices])
         target = np.column_stack([states, 0 * states, np.maximum(states - back, 0), 0 * states])
         wear = _stepping(steps, chances, len(states))
-        finite = Finite(wear, running(1.0 * states), cost, target, discount, timing, inspection=inspection.cost, wait=wait)
+        finite = Finite(
+            wear, running(1.0 * states), cost, target, discount, timing, inspection=inspection.cost, wait=wait
+        )
         if task == "solve":
             return finite.solved(np.ones_like(states))
         return finite.evaluated((states >= first) * {"never": 0, "threshold": 1, "by": 2}[task])
@@ -239,7 +259,9 @@ def _heavy(rng, law, chance, excess, has_mean):
     discount, timing = float(rng.choice(_DISCOUNTS)), _timing(rng)
     wall = int(spread(rng, 30, _DENSE_STATES - 10))
     running = Shape.drawn(rng, spread(rng, 0.1, 10), wall)
-    running = Shape(running.base, (*running.jumps, (wall, 1e9)), (*running.ramps, (wall, np.inf, 1e9)), (spread(rng, 0.01, 1), 1))
+    running = Shape(
+        running.base, (*running.jumps, (wall, 1e9)), (*running.ramps, (wall, np.inf, 1e9)), (spread(rng, 0.01, 1), 1)
+    )
     price = Shape.drawn(rng, spread(rng, 10, 1e3), 1e9, has_mean)
     first = int(spread(rng, 1, wall)) if rng.random() < 0.5 else None
     mending = Shape(spread(rng, 0.5, 20), power=(spread(rng, 0.01, 1), 2))
@@ -299,7 +321,7 @@ def heavy_and_left_alone(rng):
     discount = float(rng.choice(_DISCOUNTS[:-1]))
     is_power_law, power = rng.random() < 0.5, rng.uniform(1.4, 4.5)
     last = 300_000 if is_power_law else 8000
-    running = Shape.drawn(rng, spread(rng, 0.1, 10), last - 2, False)
+    running = Shape.drawn(rng, spread(rng, 0.1, 10), last - 500, False)
     slope = spread(rng, 1e-3, 1) * (not is_power_law and power > 2.3 and discount < 1)
 
     def oracle():

@@ -106,8 +106,8 @@ class FleetRuns:
         beyond = 0 if discount == 1 else fleet.count * discount**design.horizon / (1 - discount)
         self._tail = [beyond * ((sign * repairs).max(initial=0) + (sign * running).max(initial=0)) for sign in (-1, 1)]
 
-    def interval(self) -> Interval:
-        return interval(self.costs, self.design.settings.confidence).widened(*self._tail)
+    def interval(self, confidence: float | None = None) -> Interval:
+        return interval(self.costs, confidence or self.design.settings.confidence).widened(*self._tail)
 
     def warnings(self) -> list[str]:
         found = self.interval()

@@ -5,8 +5,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from simmaint.exact.equations import Equations
-from simmaint.exact.problem import Values
+from simmaint.exact.finite.equations import Equations
+from simmaint.exact.finite.problem import Values
 from simmaint.model.arrays import Floats, magnitude, picked
 
 T = TypeVar("T")

@@ -8,9 +8,9 @@ import pandas as pd
 from simmaint.errors import announce
 from simmaint.exact.answers import Answer, PolicyCosts
 from simmaint.exact.endless.evaluating import endless_answer
-from simmaint.exact.equations import Equations
-from simmaint.exact.problem import Problem
-from simmaint.exact.rounding import rounding_errors
+from simmaint.exact.finite.equations import Equations
+from simmaint.exact.finite.problem import Problem
+from simmaint.exact.finite.rounding import rounding_errors
 from simmaint.model.arrays import Floats, magnitude
 from simmaint.model.criteria import Criterion, criterion_for, discount_of
 from simmaint.model.model import Model, arrays_of

@@ -13,10 +13,10 @@ from simmaint.exact.endless.choices import FIRST_STATES, Solved
 from simmaint.exact.endless.optimising import AnyTarget, FewActions
 from simmaint.exact.endless.refinement import settled
 from simmaint.exact.evaluation import policy_answer
-from simmaint.exact.improvement import Decisions
-from simmaint.exact.iteration import MAX_ITERATIONS, Outcome, first_guess, policy_iteration, value_iteration
-from simmaint.exact.problem import Problem
-from simmaint.exact.program import linear_program
+from simmaint.exact.finite.improvement import Decisions
+from simmaint.exact.finite.iteration import MAX_ITERATIONS, Outcome, first_guess, policy_iteration, value_iteration
+from simmaint.exact.finite.problem import Problem
+from simmaint.exact.finite.program import linear_program
 from simmaint.exact.rules import LONGEST_TABLE, Rule
 from simmaint.model.arrays import Floats
 from simmaint.model.model import Model, arrays_of
@@ -72,7 +72,12 @@ def _first_policy(problem: Problem, method: Method, most: int) -> tuple[Decision
         return decisions, sweeps, MAX_ITERATIONS if finished else 1, []
     vertex = linear_program(problem) if method == "linear_program" else None
     if vertex is None and method == "linear_program":
-        return None, 0, most, ["the linear program was too ill-conditioned for HiGHS; policy iteration took its place"]
+        return (
+            None,
+            0,
+            most,
+            ["HiGHS could not solve the linear program, which may be ill-conditioned; policy iteration took its place"],
+        )
     return vertex, 0, most, []
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simmaint.errors import ModelError, announce, one_of, whole
 from simmaint.exact.evaluation import policy_answer
-from simmaint.exact.iteration import MAX_ITERATIONS, first_guess, policy_iteration
+from simmaint.exact.finite.iteration import MAX_ITERATIONS, first_guess, policy_iteration
 from simmaint.exact.optimum import Method, Optimum, optimal_answer
 from simmaint.exact.rules import Rule
 from simmaint.model.arrays import Floats

@@ -60,7 +60,7 @@ def _endless_costs(
         answer = policy_answer(model, policy(int(firsts[index])), discount, start)
         announce(answer.doubts)
         costs[index] = answer.value[start]
-        progress.report(index, len(firsts))
+        progress.report(int(index), len(firsts))
     return costs
 
 

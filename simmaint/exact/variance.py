@@ -9,9 +9,9 @@ the variance is itself a discounted cost (Sobel):
 import numpy as np
 
 from simmaint.errors import ModelError
-from simmaint.exact.equations import Equations
 from simmaint.exact.evaluation import policy_answer
-from simmaint.exact.problem import Problem
+from simmaint.exact.finite.equations import Equations
+from simmaint.exact.finite.problem import Problem
 from simmaint.model.arrays import Floats, row_of_entries
 from simmaint.model.criteria import Discounted, discount_of
 from simmaint.model.model import Model, check_model

@@ -66,9 +66,10 @@ def rows_of(matrix: Sparse, rows: Ints) -> Sparse:
 def picked(table: np.ndarray, columns: Ints, replacement: float | None = None) -> np.ndarray:
     """One entry from each row. A `replacement` then takes its place in the table."""
     rows = np.arange(len(columns))
-    cells, at = table, (rows, columns)
+    cells = table
+    at: Any = rows, columns
     if table.flags.f_contiguous:  # one flat index is several times quicker than two
-        cells, at = table.ravel(order="F"), (columns * len(rows) + rows,)
+        cells, at = table.ravel(order="F"), columns * len(rows) + rows
     entries = cells[at]
     if replacement is not None:
         cells[at] = replacement

@@ -36,12 +36,12 @@ class FarCost:
     """
 
     def __init__(self, function: Callable[[Floats], Floats]) -> None:
-        self._function = function
+        self.given = function
 
     def _size(self, state: float) -> float:
         """NaN if the function fails."""
         with suppress(ModelError):
-            return abs(float(self._function(np.array([state]))[0]))
+            return abs(float(self.given(np.array([state]))[0]))
         return math.nan
 
     def _seconds(self, state: float) -> float:
@@ -78,7 +78,7 @@ class FarCost:
         for count in range(len(_AT_ONCE), 0, -1):
             with suppress(ModelError):
                 states = _AT_ONCE[:count]
-                sizes = np.abs(_finite(self._function(states)))
+                sizes = np.abs(_finite(self.given(states)))
                 level = sizes[states <= LAST_WHOLE][-12:]
                 leaps = sizes[-1] > 1e3 * level[-1] and (np.diff(sizes[states >= LAST_WHOLE]) >= 0).all()
                 if np.ptp(level) <= 1e-12 * level[-1] and not leaps:
@@ -89,16 +89,16 @@ class FarCost:
     def __call__(self, states: Floats) -> Floats:
         last, is_known = self.reach
         if states.max(initial=0) <= last:
-            return _finite(self._function(states))
-        costs = np.full(len(states), _finite(self._function(np.array([last])))[0] if is_known else BARRED)
-        costs[states <= last] = _finite(self._function(states[states <= last]))
+            return _finite(self.given(states))
+        costs = np.full(len(states), _finite(self.given(np.array([last])))[0] if is_known else BARRED)
+        costs[states <= last] = _finite(self.given(states[states <= last]))
         return costs
 
     def check_known(self, state: float) -> None:
         """Refuse an answer that rests on the costs up to this state, if they are not known."""
         last, is_known = self.reach
         if state > last and not is_known:
-            self._function(np.array([last + 1]))  # its own error says more
+            self.given(np.array([last + 1]))  # its own error says more
             raise ModelError(
                 f"cost: the function takes too long to follow beyond state {last:,.0f}, which the unit can reach; "
                 "write it for arrays, or set a last_state"
@@ -153,7 +153,9 @@ class FarCosts:
         last, is_known = min(keeping.reach, replacing.reach)
         costs = np.full(len(found), HUGE if is_known else BARRED)
         is_asked = ((found <= last) | (last >= LAST_WHOLE)) & (target <= found)
-        costs[is_asked] = _finite(repair_cost_at(self._repair_cost, self._states, *self._askable(found[is_asked], target[is_asked])))
+        costs[is_asked] = _finite(
+            repair_cost_at(self._repair_cost, self._states, *self._askable(found[is_asked], target[is_asked]))
+        )
         for cost, is_its in (
             (replacing, (found > last) & (target == 0)),
             (keeping, (found > last) & (target == found)),

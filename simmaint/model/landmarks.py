@@ -1,7 +1,7 @@
 """Where a function of endless states does something that a few of its values would not show.
 
-It is tried at every state up to 262,144, then at 4,096 states in each doubling up to 2^30, and more sparsely up to 2^320.
-The *landmarks* are a thin sample of those, and all around which it is not smooth.
+It is tried at every state up to 262,144, then at 4,096 states in each doubling up to 2^30, and more sparsely up to
+2^320. The *landmarks* are a thin sample of those, and all around which it is not smooth.
 """
 
 from collections.abc import Callable

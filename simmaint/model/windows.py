@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from simmaint.errors import ModelError
+from simmaint.errors import ModelError, announce
 from simmaint.model.actions import Action, Inspection
-from simmaint.model.arrays import Floats, Sparse, check_entries
+from simmaint.model.arrays import Floats, Sparse, check_entries, picked
 from simmaint.model.costs import Cost, cost_at, cost_by_state, repair_cost_at, repair_table
 from simmaint.model.cycle import Cycle
 from simmaint.model.far_costs import FarCosts
@@ -40,6 +40,23 @@ class ModelArrays:
 
     def __post_init__(self) -> None:
         self.cycle = next(self.cycles())
+        if isinstance(self.deterioration, Law) and self.states.labels is not None:
+            announce(self._merging_warnings(self.deterioration))
+
+    def _merging_warnings(self, law: Law) -> list[str]:
+        """A doubt if the steps that were too rare for the matrix could matter after all."""
+        cycle = self.cycle
+        if not (merged := law.merged_chance(cycle.size - 1)):
+            return []
+        costs = np.abs(np.append(cycle.operating, picked(cycle.repairs.cost, cycle.repairs.largest)))
+        costs = costs[np.isfinite(costs) & (costs > 0)]
+        moving = cycle.wear[[0]][:, 1:].sum()
+        if not costs.size or merged * costs.max() <= 1e-9 * moving * np.quantile(costs, 0.1, method="lower"):
+            return []
+        return [
+            f"deterioration: the longest steps have a chance of {merged:.1e} in all, and were taken for shorter ones. "
+            "Beside these costs and chances that may matter; give the deterioration as a matrix"
+        ]
 
     def in_words(self) -> str:
         labels = self.states.labels

@@ -16,6 +16,8 @@ FEW_SAMPLES = 20
 _TOO_SKEWED = 0.3  # the skewness of the mean itself
 _ROUNDING = 1e-11
 
+FALSE_ALARM = 0.001  # the chance that honest estimates are flagged against exact figures at all
+
 
 @dataclass(frozen=True)
 class Interval:

@@ -23,12 +23,12 @@ from simmaint.results.base import Tabular
 from simmaint.results.codec import Deferred
 from simmaint.results.digits import figure, percent, span
 from simmaint.results.reportable import About, Reportable
+from simmaint.stats.intervals import FALSE_ALARM
 from simmaint.studies.details import Details, details_of
 from simmaint.studies.estimate import method_in_words
 
 OPTIMAL = "optimal"
 FIXED_INTERVAL = "best fixed interval"
-FALSE_ALARM = 0.001  # the chance that an honest comparison flags any policy at all
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -176,7 +176,7 @@ def compare(
         method=method_in_words(design.method, design.horizon, design.warmup, design.reduction),
         periods=experiment.periods,
         seed=settings.seed,
-        warnings=subject.warnings + announce(warnings),
+        warnings=subject.warnings + announce(warning for warning in warnings if warning not in subject.warnings),
         about=About(model=subject.words, command=call),
         details=Deferred(partial(details_of, model, named, criterion, settings)),
     )

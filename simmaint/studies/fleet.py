@@ -1,6 +1,5 @@
 """Rules for the order of repairs in a fleet, side by side and against a lower bound."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -12,7 +11,7 @@ from simmaint import progress
 from simmaint.errors import ModelError, announce, collecting, shown, unknown, whole
 from simmaint.estimation.fleet_runs import FleetDesign, FleetRuns
 from simmaint.estimation.settings import Keywords, Settings
-from simmaint.exact.relaxation import lower_bound
+from simmaint.exact.relaxation import Bound, lower_bound
 from simmaint.exact.savings import repair_savings
 from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion, as_code, criterion_for, discount_of
@@ -22,7 +21,7 @@ from simmaint.results.digits import estimated, figure, percent
 from simmaint.results.reportable import About, Reportable
 from simmaint.simulation.fleet import MEASURES
 from simmaint.simulation.requests import RULES, Requests, Rule
-from simmaint.stats.intervals import interval
+from simmaint.stats.intervals import FALSE_ALARM, interval
 
 _NOT_HERE = (
     *("start", "precision", "absolute_precision", "max_periods", "method"),
@@ -42,7 +41,7 @@ class FleetResult(Tabular, Reportable, kind="fleet"):
         ``cost_per_period``, ``spending``, ``backlog``, ``availability``, ``crews_busy`` and ``condition``
         (the mean position of the state), each also with ``_low`` and ``_high``.
     bound : float or None
-        No rule can cost less.
+        No rule can cost less. A warning says if an estimate does. None only in some stored results.
     series : DataFrame
         By rule, measure and period: the mean with its interval, and ``p10`` and ``p90``, between which four in
         five runs lie. Measures named "share ..." are the shares of each condition.
@@ -76,6 +75,8 @@ class FleetResult(Tabular, Reportable, kind="fleet"):
     def bound_in_words(self) -> str:
         if self.bound is None:
             return "No lower bound could be computed."
+        if self.table.loc[self.best, "high"] < self.bound - 1e-9 * abs(self.bound):
+            return f"No rule can cost less than {self.about.money(figure(self.bound))}, so this estimate is too low."
         most = max(self.table.loc[self.best, "high"] - self.bound, 0)
         least = self.about.money(figure(self.bound))
         room = self.about.money(figure(most, digits=2))
@@ -160,23 +161,26 @@ def simulate_fleet(
         warnings += [f"{name}: {warning}" for warning in runs[name].warnings()]
     best = min(runs, key=lambda name: runs[name].costs.mean())
     bound = lower_bound(fleet, discount)
-    warnings += design.warnings + (["the lower bound's linear program could not be solved"] if bound is None else [])
+    warnings += design.warnings + bound.warnings()
+    warnings += [f"{name}: {flag}" for name, one in runs.items() for flag in _flags(one, bound, len(runs))]
     table = pd.DataFrame.from_dict({name: _row(one, runs[best]) for name, one in runs.items()}, orient="index")
-    table.insert(7, "above_bound", table["mean"] - (math.nan if bound is None else bound))
+    table.insert(7, "above_bound", table["mean"] - bound.value)
 
     curve = {}
     for index, (other, tables) in enumerate(zip(others, other_requests, strict=True)):
         with progress.portion(len(named) + index, 1, len(named) + len(others)):
             one = FleetRuns(design, other, tables, named[best])
-        curve[other.budget] = _row(one, runs[best]) | {"bound": lower_bound(other, discount)}
-        warnings += [f"budget {other.budget:g}: {warning}" for warning in one.warnings()]
+        least = lower_bound(other, discount)
+        curve[other.budget] = _row(one, runs[best]) | {"bound": least.value}
+        doubts = one.warnings() + least.warnings() + _flags(one, least, len(others))
+        warnings += [f"budget {other.budget:g}: {doubt}" for doubt in doubts]
     call = settings.call(
         "simulate_fleet", "fleet", as_code(criterion), rules=list(named), periods=periods, budgets=list(curve) or None
     )
     return FleetResult(
         table=table.rename_axis("rule"),
         best=best,
-        bound=bound,
+        bound=bound.value,
         series=pd.concat([one.series().assign(rule=name) for name, one in runs.items()], ignore_index=True),
         budgets=pd.DataFrame.from_dict(curve, orient="index", dtype=float).sort_index().rename_axis("budget"),
         discount=discount,
@@ -214,6 +218,17 @@ def _completed(group: Units, criterion: Criterion) -> Units:
     policy = group.policy or solve(group.model, criterion).policy
     savings = repair_savings(group.model, policy, criterion) if group.savings is None else group.savings
     return replace(group, policy=policy, savings=savings)
+
+
+def _flags(runs: FleetRuns, bound: Bound, count: int) -> list[str]:
+    """A doubt if the estimate lies further below the bound than chance allows, in one of so many."""
+    plausible = runs.interval(1 - FALSE_ALARM / count)
+    if bound.value <= plausible.high + 1e-9 * abs(bound.value):
+        return []
+    return [
+        f"the simulated cost {figure(plausible.mean)} lies below the lower bound {figure(bound.value)}, which no rule "
+        "can. The runs missed slow or rare wear, so the estimate is too low; lengthen horizon and warmup"
+    ]
 
 
 def _row(runs: FleetRuns, best: FleetRuns) -> dict[str, float]:

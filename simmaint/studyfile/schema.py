@@ -83,6 +83,7 @@ class ObjectiveTable(Table):
 
 class PolicyTable(Table):
     threshold: Any = None
+    wear: Any = None
     to: Any = None
     action: str | None = None
     never: bool = False

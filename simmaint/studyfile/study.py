@@ -151,6 +151,7 @@ def _model(table: ModelTable, values: Values) -> Model:
         States.of(labels)  # refuses too many before any is built
     deterioration = _deterioration(table, values)
     states = states_of(deterioration, labels)
+    values.gamma = deterioration if isinstance(deterioration, GammaProcess) else None
     actions = [
         Action(
             one.name,
@@ -195,15 +196,24 @@ def _deterioration(model: ModelTable, values: Values) -> Any:
 
 
 def _policy(place: str, table: PolicyTable, values: Values, model: Model) -> Policy:
-    kind = table.the_one(place, "threshold", "never", "targets", "actions", "function", "randomized")
+    kind = table.the_one(place, "threshold", "wear", "never", "targets", "actions", "function", "randomized")
     value = getattr(table, kind)
     with located(place):
-        if kind != "threshold" and (table.to is not None or table.action is not None):
+        if kind not in ("threshold", "wear") and (table.to is not None or table.action is not None):
             raise ModelError(f"has {kind} with to or action; those go with a threshold only")
         match kind:
             case "threshold":
                 first, to = (values.label(kind, label, arrays_of(model).states) for label in (value, table.to))
                 policy = Policy.threshold(first, to, action=table.action)
+            case "wear":
+                law, states = arrays_of(model).deterioration, arrays_of(model).states
+                if not isinstance(law, GammaProcess):
+                    raise ModelError("has wear, but the deterioration is not gamma; give a threshold state")
+                first = law.state(values.number(kind, value))
+                States(None if states.labels is None else range(len(states.labels))).position(first, kind)
+                policy = Policy.threshold(
+                    states.label(first), values.label("to", table.to, states), action=table.action
+                )
             case "function":
                 policy = _by_formula(Formula(kind, value, values.parameters, ["found"]), model)
             case "randomized":

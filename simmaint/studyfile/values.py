@@ -14,6 +14,7 @@ from simmaint.errors import ModelError, listing, shown, unknown
 from simmaint.model.arrays import Floats
 from simmaint.model.matrices import is_labelled
 from simmaint.model.states import Label, States
+from simmaint.model.wear.gamma import GammaProcess
 from simmaint.studyfile.formulas import CONSTANTS, FUNCTIONS, Formula
 from simmaint.studyfile.schema import CostFileTable, FileTable, validated
 from simmaint.tables.cost_files import read_costs
@@ -25,14 +26,16 @@ _RESERVED = {"state", "found", "target", "amount", *CONSTANTS, *FUNCTIONS}
 @dataclass(frozen=True)
 class _RepairFormula:
     formula: Formula
+    gamma: GammaProcess | None
 
     def __call__(self, found: Floats, target: Floats) -> Floats:
-        return self.formula(found, target, found - target)
+        return self.formula(found, target, found - target, *([self.gamma.wear(found)] if self.gamma else []))
 
 
 class Values:
     def __init__(self, declared: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path) -> None:
         self.folder = folder
+        self.gamma: GammaProcess | None = None  # the deterioration, if it measures wear
         self.parameters: dict[str, float] = {}
         for name in overrides.keys() - declared.keys():
             raise unknown("parameters", "parameter", name, list(declared))
@@ -63,6 +66,11 @@ class Values:
         numbered = isinstance(states.labels, range | None) or all(not isinstance(one, str) for one in states.labels)
         return self.number(place, value) if isinstance(value, str) and numbered else value
 
+    def _of_states(self, place: str, text: str, *variables: str) -> tuple[Formula, GammaProcess | None]:
+        """Under gamma wear a formula may also use `wear`, unless a parameter has that name."""
+        gamma = None if "wear" in self.parameters else self.gamma
+        return Formula(place, text, self.parameters, [*variables, "wear"] if gamma else variables), gamma
+
     def _file(self, place: str, table: FileTable) -> tuple[Path, Any]:
         options = {name: value for name, value in table.given().items() if name in FileTable.model_fields}
         if "file" not in options:
@@ -81,8 +89,7 @@ class Values:
     def by_state(self, place: str, value: Any, states: States) -> Label:
         """A number, a list, a table by label, a column of a file, or a formula of the state's position."""
         if isinstance(value, str):
-            formula = Formula(place, value, self.parameters, ["state", "found"])
-            return _StateFormula(formula)
+            return _StateFormula(*self._of_states(place, value, "state", "found"))
         if isinstance(value, dict) and "file" in value:
             return self._column(place, validated(CostFileTable, value, place), states)
         if isinstance(value, dict):
@@ -109,7 +116,7 @@ class Values:
 
     def repair_cost(self, place: str, value: Any) -> Any:
         if isinstance(value, str):
-            return _RepairFormula(Formula(place, value, self.parameters, ["found", "target", "amount"]))
+            return _RepairFormula(*self._of_states(place, value, "found", "target", "amount"))
         if isinstance(value, dict):
             path, options = self._file(place, validated(FileTable, value, place))
             return read_costs(path, **options)
@@ -119,6 +126,7 @@ class Values:
 @dataclass(frozen=True)
 class _StateFormula:
     formula: Formula
+    gamma: GammaProcess | None
 
     def __call__(self, state: Floats) -> Floats:
-        return self.formula(state, state)
+        return self.formula(state, state, *([self.gamma.wear(state)] if self.gamma else []))

@@ -61,9 +61,9 @@ def test_no_wait_lets_a_unit_break_unseen():
 @pytest.mark.parametrize("method", ["value_iteration", "linear_program"])
 @pytest.mark.parametrize("discount", [0.9, 1])
 def test_the_other_methods_find_the_optimum_without_help_from_policy_iteration(method, discount):
-    from simmaint.exact.iteration import policy_iteration, value_iteration
-    from simmaint.exact.problem import Problem
-    from simmaint.exact.program import linear_program
+    from simmaint.exact.finite.iteration import policy_iteration, value_iteration
+    from simmaint.exact.finite.problem import Problem
+    from simmaint.exact.finite.program import linear_program
 
     problem = Problem(sm.examples.bruns("a14")._cycle, discount)
     decisions = linear_program(problem) if method == "linear_program" else value_iteration(problem, 10**4)[0]

@@ -115,7 +115,10 @@ def test_first_come_serves_the_longest_wait():
 
 def test_a_costly_failure_that_no_unit_met_is_a_warning():
     groups = [sm.Units(models.rare_failure(), [20, 0]), sm.Units(m(), [20, 0, 0])]
-    with pytest.warns(sm.SimmaintWarning, match="rarely or never"):
+    with (
+        pytest.warns(sm.SimmaintWarning, match="rarely or never"),
+        pytest.warns(sm.SimmaintWarning, match="below the lower"),
+    ):
         sm.simulate_fleet(sm.Fleet(groups), QUICK, rules=["first_come"], rng=1)
 
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from simmaint.estimation.unit.leaps import leaps_onward, leaps_within, narrow_bands
 from simmaint.model.arrays import Floats
 from simmaint.model.model import arrays_of
 from simmaint.simulation.beyond import Outgrown, PolicyChain, far_cost
@@ -113,6 +114,19 @@ class FarMoves:
 
         return self._by_place(iter(()) if self._listed else remainders())
 
+    def in_narrow_bands(self) -> Floats:
+        """By place, what repairs add in bands of states that are so narrow that the draws may step over them."""
+
+        def amounts() -> Iterator[tuple[Floats, Floats]]:
+            first, width = narrow_bands(self._arrays, self._unit.chain.wear.far)
+            for node, branching in self._nodes() if first.size else ():
+                inside, outside = self._excess(node, first), self._excess(node, first - 1)
+                if inside is not None and outside is not None:
+                    chances = np.exp(self._law.log_chance(first, self._states[:, None].astype(float))) * width
+                    yield branching, chances @ np.abs(inside - outside)
+
+        return self._by_place(iter(()) if self._listed else amounts())
+
     def events(self, reached: Reached, shares: Floats) -> Iterator[tuple[Floats, Floats]]:
         """The rates and the excess costs of the repairs that bring the unit back, at these shares of time."""
         found, chances = reached
@@ -123,9 +137,9 @@ class FarMoves:
     def astray(self, reached: Reached, shares: Floats, memory: float) -> tuple[float, float]:
         """Roughly the share of time, and the cost per period, of units that are left beyond the window.
 
-        Such a unit is taken to stay where it landed for the whole `memory`. With an endless one, for as many periods
-        as it would take to come back one state at a time. One that merely waits for an inspection which will bring it
-        back stays until then.
+        Such a unit is taken to stay for the whole `memory`. With an endless one, for as many periods as it would take
+        to come back one state at a time. One that merely waits for an inspection which will bring it back stays until
+        then. It pays the costs where it landed, and their rise as far as it may wear on.
         """
         found, chances = reached
         chain = self._unit.chain
@@ -142,9 +156,13 @@ class FarMoves:
             if all(excess is not None for excess in repairs):
                 stay = chain.remaining[node]
                 costs += sum(np.abs(excess) for excess in repairs if excess is not None) / stay
-            elif chain.inspected[node] and branches.choice[node] != chain.plan.cycle.repairs.keep[-1]:
-                choice = int(branches.choice[node])
-                costs += np.abs(self._arrays.far_repair_cost(found.ravel(), choice)).reshape(found.shape)
+                costs += leaps_within(self._arrays, found, int(stay), branches.choice[inspections])
+            else:
+                choice = int(branches.choice[node if chain.inspected[node] else inspections[0]])
+                keeps = choice == chain.plan.cycle.repairs.keep[-1]
+                if chain.inspected[node] and not keeps:
+                    costs += np.abs(self._arrays.far_repair_cost(found.ravel(), choice)).reshape(found.shape)
+                costs += leaps_onward(self._arrays, found, 1 - 1 / memory, None if keeps else choice)
             stays = rates * stay
             time += float(stays.sum())
             cost += float(stays[stays > 0] @ costs[stays > 0])

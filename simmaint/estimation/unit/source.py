@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from simmaint.errors import announce
 from simmaint.estimation.sampler import Sampler
 from simmaint.estimation.source import SUM_ROUNDING, Draws, Findings, Request, Source
 from simmaint.estimation.unit.bounds import find_home, find_memory
@@ -60,6 +61,9 @@ class UnitSubject:
         """With no last state, on ever wider windows."""
 
         def attempt(units: list[PolicyChain]) -> T:
+            lives = sorted(unit.chain.plan.first_repaired for unit in units)
+            doubts = arrays_of(self._model).wear_warnings(lives[(len(lives) - 1) // 2], discount)
+            self.warnings += announce(doubt for doubt in doubts if doubt not in self.warnings)
             return work([UnitSource(unit.name, discount, unit, self._measure(unit.chain, discount)) for unit in units])
 
         return with_chains(self._model, policies, self._position, attempt)

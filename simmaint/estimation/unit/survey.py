@@ -133,6 +133,7 @@ class Survey:
         if not self.far_moves:
             return 0.0, 0.0
         time, cost = self.far_moves.astray(self.reached_far, self.shares, annuity(self.discount, np.inf))
+        cost += float(self.shares @ self.far_moves.in_narrow_bands())
         amount = cost if self.runner.rewards.are_costs else time
         return time, amount / (1 - self.runner.discount or 1)
 

@@ -14,7 +14,6 @@ from simmaint.exact.endless.grid import Bends
 from simmaint.exact.endless.probes import Doubt, Probes
 from simmaint.model.arrays import Floats, Ints, magnitude
 
-
 _WILD = 1e3  # times the first costs
 _UNSURE = 0.01  # of a node's own value
 
@@ -88,7 +87,9 @@ class Bracket:
             for column, doubt in enumerate(self.price_doubts):
                 doubts.append(doubt.times(np.bincount(plan.found, made * (columns == column), self.grid.size)))
         if self._wild.size:
-            lowered = self.lower.equations.frequencies(start)[1] * np.abs(self.best.values.found - self.lower.values.found)
+            lowered = self.lower.equations.frequencies(start)[1] * np.abs(
+                self.best.values.found - self.lower.values.found
+            )
             blame[self._wild] += np.cumsum(lowered[::-1])[::-1][self._wild]
         sudden = Doubt(*map(np.concatenate, zip(*doubts, strict=True)))
         return blame + np.bincount(self.grid.locate(sudden.at)[0], sudden.amount, len(blame)), sudden

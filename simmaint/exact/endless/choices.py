@@ -8,15 +8,14 @@ import numpy as np
 
 from simmaint.exact.endless.grid import Grid
 from simmaint.exact.endless.probes import Doubt, Probes
-from simmaint.exact.equations import Equations
-from simmaint.exact.iteration import Outcome
-from simmaint.exact.problem import Problem, Values
+from simmaint.exact.finite.equations import Equations
+from simmaint.exact.finite.iteration import Outcome
+from simmaint.exact.finite.problem import Problem, Values
 from simmaint.model.actions import KEEP
 from simmaint.model.arrays import Floats, Ints, magnitude
 from simmaint.model.policies.plan import Plan
 from simmaint.model.repairs import NamedRepairs, Repairs
 from simmaint.model.windows import ModelArrays
-
 
 FIRST_STATES = 64  # whose costs are always reported
 
@@ -41,8 +40,9 @@ class Solved:
     @cached_property
     def scale(self) -> Floats:
         """By node, what the error of its cost is held against."""
-        sizes = np.abs(self.by_start)
-        return np.maximum(sizes, max(1e-3 * magnitude(sizes[:FIRST_STATES]), 1e-60))
+        first = self.by_start[:FIRST_STATES]
+        may_cancel = first.min() < 0 < first.max()
+        return np.maximum(np.abs(self.by_start), max((1e-3 if may_cancel else 1e-15) * magnitude(first), 1e-60))
 
     def weights(self, count: int) -> Floats:
         """A start in each of the first states, which turns their costs into relative ones."""
@@ -87,8 +87,9 @@ class Choices(ABC):
     def repairs(self, grid: Grid) -> Repairs:
         """A target between two nodes is shared between them."""
         downtimes = self.spell_kinds[0]
-        left, first, last = (part.T.ravel() for part in self.left_states(grid, self.aims(grid.nodes)))
-        results = grid.shared(np.arange(len(left)), left, first, last, (len(left), len(downtimes) * grid.size))
+        left, first, last = self.left_states(grid, self.aims(grid.nodes))
+        shape = left.size, len(downtimes) * grid.size
+        results = grid.shared(np.arange(left.size), left.T.ravel(), first.T.ravel(), last.T.ravel(), shape)
         names = (KEEP, *(action.name for action in self.arrays.actions or ()))
         states = np.tile(np.arange(grid.size), len(downtimes))
         prices = np.asfortranarray(self.prices(grid.nodes))

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from simmaint.exact.endless.choices import Choices, Solved
 from simmaint.exact.endless.grid import Bends, Grid
-from simmaint.exact.problem import Problem, Values
+from simmaint.exact.finite.problem import Problem, Values
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.cycle import Cycle
 
@@ -38,7 +38,7 @@ class Coarse:
         self.problem = Problem(cycle, discount, choices.waits)
 
     def bends(self, values: Values, running: Floats) -> Bends:
-        """A row for the values of a unit with 0, 1, ... periods still to wait; then one for each block of left states."""
+        """A row for the values with 0, 1, ... periods still to wait; then one for each block of left states."""
         problem = self.problem
         waiting = [values.found]
         for _ in range(1, problem.waits.max()):

@@ -76,6 +76,6 @@ def _check_allowed(bracket: Bracket, count: int) -> None:
         state = bracket.grid.nodes[node] if is_node else bracket.price_doubts[choice].at[node]
         bracket.coarse.choices.far.check_known(state + 2)
         raise ModelError(
-            f"policy: {INFINITE}: it picks {shown(_name(bracket, state, choice))} in state {state:,.0f}, which the unit "
-            "can reach. That costs inf there, or leaves the unit in a state where it cannot run"
+            f"policy: {INFINITE}: it picks {shown(_name(bracket, state, choice))} in state {state:,.0f}, which the "
+            "unit can reach. That costs inf there, or leaves the unit in a state where it cannot run"
         )

@@ -7,8 +7,8 @@ import numpy as np
 from simmaint.exact.endless.choices import Choices, Solved
 from simmaint.exact.endless.grid import Grid
 from simmaint.exact.endless.probes import Doubt, Probes
-from simmaint.exact.equations import Equations
-from simmaint.exact.problem import Problem
+from simmaint.exact.finite.equations import Equations
+from simmaint.exact.finite.problem import Problem
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.landmarks import LAST_WHOLE, Landmarks, landmarks_of
 from simmaint.model.policies.menu import Menu

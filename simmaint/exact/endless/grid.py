@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from simmaint.exact.rounding import EPSILON
+from simmaint.exact.finite.rounding import EPSILON
 from simmaint.model.arrays import Flags, Floats, Ints, Sparse
 from simmaint.model.landmarks import least_gap
 from simmaint.model.states import LAST_NAMED
 from simmaint.model.wear.landings import pairs
+
+_GRADING = 3
 
 
 class Bends(NamedTuple):
@@ -66,6 +68,17 @@ class Grid:
         pieces = np.minimum(pieces, np.ceil(self.widths / least_gap(self.nodes[1:]))).astype(int)
         cell, piece = pairs(np.ones_like(pieces), pieces - 1)
         return self.including(np.round(self.nodes[cell] + self.widths[cell] * piece / pieces[cell]))
+
+    def graded(self) -> "Grid":
+        """With no cell far wider than its neighbour, whose differences would then say little about it."""
+        grid = self
+        while True:
+            before, after = _neighbours(np.maximum(grid.widths, least_gap(grid.nodes[1:])))
+            is_wide = grid.widths > 2 * _GRADING * np.array([before, after])
+            if not is_wide.any():
+                return grid
+            inner = np.array([grid.nodes[:-1] + _GRADING * before, grid.nodes[1:] - _GRADING * after])
+            grid = grid.including(inner[is_wide & (np.array([before <= after, before > after]))])
 
     @property
     def size(self) -> int:

@@ -5,10 +5,10 @@ import numpy as np
 from simmaint.exact.endless.choices import Choices, Solved
 from simmaint.exact.endless.grid import Grid
 from simmaint.exact.endless.probes import Doubt, Probes
-from simmaint.exact.improvement import Decisions
-from simmaint.exact.iteration import MAX_ITERATIONS, first_guess, policy_iteration
-from simmaint.exact.problem import Problem
-from simmaint.exact.rounding import EPSILON
+from simmaint.exact.finite.improvement import Decisions
+from simmaint.exact.finite.iteration import MAX_ITERATIONS, first_guess, policy_iteration
+from simmaint.exact.finite.problem import Problem
+from simmaint.exact.finite.rounding import EPSILON
 from simmaint.model.arrays import Floats, Ints, picked
 from simmaint.model.landmarks import BARRED, HUGE, LAST_WHOLE
 from simmaint.model.policies.plan import Plan

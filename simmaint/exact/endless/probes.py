@@ -67,7 +67,7 @@ class Probes:
         return Doubt.of_cells(*self._worst((np.abs(one - other) - _ROUNDING * np.abs(one)).clip(0)))
 
     def limits(self, by_node: Floats, by_probe: Floats) -> tuple[Floats, Doubt]:
-        """A cost's value at each node by side (0, highest for 1, lowest for -1), so as to cover what the bends do not."""
+        """A cost by side and node, to cover what the bends do not. Side 1 is the highest, and -1 the lowest."""
         bends = self._grid.bends(by_node)
         excess = np.abs(by_probe - self.chord(by_node) - bends.at(self.cell, self.fraction))
         allowed = bends.doubt[self.cell] * self.fraction * (1 - self.fraction)

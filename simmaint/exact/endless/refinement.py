@@ -9,26 +9,26 @@ import numpy as np
 from simmaint.errors import ModelError
 from simmaint.exact.answers import Answer
 from simmaint.exact.endless.bracket import Bracket
-from simmaint.exact.endless.coarse import Coarse
 from simmaint.exact.endless.choices import FIRST_STATES, Choices, Solved
+from simmaint.exact.endless.coarse import Coarse
 from simmaint.exact.endless.grid import Grid
 from simmaint.exact.endless.remainder import MEASURED, Remainder, remainder
-from simmaint.exact.rounding import rounding_errors
-from simmaint.model.arrays import LEAST_CHANCE, Floats, magnitude
+from simmaint.exact.finite.rounding import rounding_errors
+from simmaint.model.arrays import LEAST_CHANCE, Floats
 from simmaint.model.cycle import INFINITE
 from simmaint.model.landmarks import HUGE
 from simmaint.model.wear.laws import NEGLIGIBLE
 
 _WINDOW = 128
 _ENDS = (2.0**50, 2.0**110, 2.0**220)
-_TARGET = 1e-9  # of each reported cost
+_TARGET = 2e-9  # of each reported cost
 _DEAR_TARGET = 1e-7  # enough, where a finer grid would be large
 _ACCEPTED = 1e-6
-_MARGIN = 2  # on the gap
+_MARGIN = 4  # on the gap
 _FLOOR = 2e-11  # for ties between choices, and for the last digits of the law
 _MOST_NODES = 2**19
 _MOST_ENTRIES = 2**23
-_LARGE = 2**19  # entries
+_LARGE = 2**20  # entries
 _MOST_PIECES = 16
 _ROUNDS = 60
 _OUT_OF_REACH = (
@@ -56,7 +56,7 @@ class _Refinement:
         arrays = self.choices.arrays
         self._is_heavy = bool(arrays.cycle.tail and arrays.cycle.tail.endless)
         self._negligible = float(np.clip(1e-16 / arrays.far.spread, LEAST_CHANCE, NEGLIGIBLE))
-        self._first = self.choices.first_grid(Grid.of(max(_WINDOW, self.needed + 2), _ENDS[0]))
+        self._first = self.choices.first_grid(Grid.of(max(_WINDOW, self.needed + 2), _ENDS[0])).graded()
         self._most_entries = max(_MOST_ENTRIES, 1.3 * self._entries(self._first))
 
     def _entries(self, grid: Grid) -> float:
@@ -99,6 +99,7 @@ class _Refinement:
         if gap > _TARGET:
             split = self._split(bracket, finer, gap)
             finer = split if gap > _DEAR_TARGET or self._entries(split) <= _LARGE else finer
+        finer = finer.graded()
         return finer if finer.size > grid.size and self._fits(finer, 1.1) else None
 
     def _further(self, bracket: Bracket, grid: Grid, rest: Remainder) -> Grid:
@@ -113,7 +114,7 @@ class _Refinement:
         return grid.split(np.append(np.where(is_wide, 6, 1)[:-1], 1))
 
     def _split(self, bracket: Bracket, finer: Grid, gap: float) -> Grid:
-        """A cell's blame falls with about the cube of its pieces, so the fewest nodes go by the fourth root of the blame."""
+        """A cell's blame falls with about the cube of its pieces, so it is cut by the blame's fourth root."""
         grid = bracket.grid
         blame, sudden = bracket.blame(self._start(bracket.best))
         blame[-1] = 0  # the last cell stands for what the costs go on doing
@@ -126,7 +127,7 @@ class _Refinement:
         while level < blame.max():
             pieces = np.ceil((blame / level) ** 0.25).clip(1, _MOST_PIECES).astype(int)
             is_cut = (sudden.amount > level) & (sudden.amount > blame[grid.locate(sudden.at)[0]] / 16)
-            split = grid.split(pieces).around(np.unique(sudden.at[is_cut])).including(finer.nodes)
+            split = grid.split(pieces).around(np.unique(sudden.at[is_cut])).including(finer.nodes).graded()
             if self._fits(split):
                 return split if split.size > 1.05 * grid.size or self._fits(split, 0.5) else finer
             level *= 2
@@ -163,8 +164,8 @@ class _Refinement:
         inspections = [solved.equations.frequencies(self._start(best))[1] for solved in (bracket.lower, bracket.upper)]
         stays = all(visits[window:].sum() <= 1e-16 * visits.sum() for visits in inspections)
         warning = (
-            f"with no last state, the cost could be pinned down only to within {errors[:count].max():.2g}, as it depends "
-            "on too many far states; set a last_state"
+            f"with no last state, the cost could be pinned down only to within {errors[:count].max():.2g}, as it "
+            "depends on too many far states; set a last_state"
         )
         is_bound = stays and worst <= _TARGET
         return Answer(

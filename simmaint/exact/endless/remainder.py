@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simmaint.exact.endless.coarse import Coarse
 from simmaint.exact.endless.choices import Solved
+from simmaint.exact.endless.coarse import Coarse
 from simmaint.model.arrays import Floats
 from simmaint.model.landmarks import FARTHEST_PROBED, HUGE
 
@@ -33,7 +33,7 @@ def remainder(coarse: Coarse, solved: Solved, start: Floats, is_heavy: bool) -> 
     power = np.log(visits[far:].sum() / visits[near:].sum()) / np.log(edges[1] / edges[0])
 
     choices = coarse.choices
-    states = end * 2 ** np.arange(0, np.log2(FARTHEST_PROBED / end), 1 / 8)
+    states = np.round(end * 2 ** np.arange(0, np.log2(FARTHEST_PROBED / end), 1 / 8))
     is_last = plan.found == len(nodes) - 1
     columns, chances = choices.columns(plan)[is_last], plan.chance[is_last]
     targets = np.subtract(*choices.aims(states))[:, columns]

@@ -55,8 +55,8 @@ def _eliminate(
 ) -> Any:
     """Fill in the factors, and return the count of operations, or -1 if there was too little room.
 
-    A state's links through worse states lie from bounds[2 state + 2] to bounds[2 state + 1], and those on to better ones
-    from there to bounds[2 state]. `stay` is how often it is visited before it moves on or leaks.
+    A state's links through worse states lie from bounds[2 state + 2] to bounds[2 state + 1], and those on to better
+    ones from there to bounds[2 state]. `stay` is how often it is visited before it moves on or leaks.
     """
     weights, links, bounds, stay = factors
     size = len(leak)
@@ -64,7 +64,8 @@ def _eliminate(
     worst_link = np.empty(size, np.int32)
     row = np.zeros(size)
     better = np.empty(size, np.int32)
-    filled = operations = 0
+    filled = 0
+    operations: Any = 0
     bounds[2 * size] = 0
     for state in range(size - 1, -1, -1):
         entry, stop = np.int64(starts[state]), np.int64(starts[state + 1])
@@ -72,10 +73,11 @@ def _eliminate(
             return -1
         leaving = leak[state]
         count = 0
-        pending = state  # the worst state that must wait its turn, as others may yet lead to it
+        pending: Any = state  # the worst state that must wait its turn, as others may yet lead to it
         while entry < stop or pending > state:
             if entry < stop:
-                to, chance = np.int64(columns[entry]), chances[entry]
+                to: Any = np.int64(columns[entry])
+                chance = chances[entry]
                 entry += 1
                 if to <= state or worst_link[to] > state:
                     if to < state and row[to] == 0 and chance > 0:

@@ -36,7 +36,7 @@ class Classes:
         self._cycle_visits = self.system.visits(is_anchor)[self._closed]
 
     def _at_anchors(self, values: Floats) -> Floats:
-        return np.bincount(self._anchors, values, len(self.length))
+        return np.bincount(self._anchors, values, len(self.length)).astype(float)
 
     def _most_visited(self) -> Ints:
         """By class. A chain that all but never leaks has visits in the ratio of its long run."""
@@ -48,7 +48,7 @@ class Classes:
         return anchors
 
     def _per_cycle(self, amounts: Floats) -> Floats:
-        return np.bincount(self._class, self._cycle_visits * amounts[self._closed])
+        return np.bincount(self._class, self._cycle_visits * amounts[self._closed]).astype(float)
 
     def gains(self, cost: Floats) -> Floats:
         """The long-run cost per period from each state."""

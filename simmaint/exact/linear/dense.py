@@ -1,7 +1,7 @@
 """Elimination on a full table, in NumPy and LAPACK.
 
-The states that no move leads back to come first. Among themselves they are triangular, and so are taken out all at once;
-under wear and renewal that leaves a single state.
+The states that no move leads back to come first. Among themselves they are triangular, and so are taken out all at
+once; under wear and renewal that leaves a single state.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ class DenseFactors:
         is_returned_to = np.tril(moves != 0, -1).any(axis=0)
         self._order = np.argsort(is_returned_to, kind="stable")
         table = -np.column_stack([moves.take(self._order, axis=1), leak])[self._order]
-        passed = size - np.count_nonzero(is_returned_to)
+        passed = size - int(is_returned_to.sum())
         np.fill_diagonal(table, 0)
         np.fill_diagonal(table[:passed], np.maximum(-table[:passed].sum(axis=1), LEAST_CHANCE))
         _update_rest(table, 0, passed)

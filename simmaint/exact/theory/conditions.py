@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from simmaint.exact.theory.far_faults import far_faults
 from simmaint.model.arrays import Flags, Floats, row_of_entries
 from simmaint.model.cycle import Cycle
 from simmaint.model.graph import is_triangular
@@ -66,7 +67,7 @@ def _bends_up(values: Floats) -> Flags:
 
 
 class Checker:
-    """Checks a model on the states of one window."""
+    """Checks a model on the states of one window, and its costs at probes beyond."""
 
     def __init__(self, model: Model, cycle: Cycle, discount: float) -> None:
         self.model = model
@@ -74,7 +75,10 @@ class Checker:
         self.discount = discount
         self.count = cycle.size - (cycle.tail is not None)
         self.operating = cycle.operating[: self.count]
-        self.note = "" if cycle.tail is None else f"checked on the first {self.count:,} states only"
+        self.note = "" if cycle.tail is None else f"checked on the first {self.count:,} states, and at probes beyond"
+        self._far = (
+            {} if cycle.tail is None else far_faults(arrays_of(model), self.count, cycle.repair_weight(discount))
+        )
 
     @cached_property
     def misfit(self) -> str:
@@ -125,7 +129,7 @@ class Checker:
         return {name: checked.get(name, Condition(name, text, None, note=skipped)) for name, text in STATEMENTS.items()}
 
     def _verdict(self, name: str, failing: Iterable[Label], note: str = "") -> Condition:
-        states = tuple(self.cycle.states.named(sorted(set(failing))))
+        states = tuple(self.cycle.states.named(sorted({*failing, *self._far.get(name, ())})))
         return Condition(name, STATEMENTS[name], not states, states, note or ("" if states else self.note))
 
     def _wear_faults(self) -> tuple[list[int], list[int]]:
@@ -166,11 +170,12 @@ class Checker:
         if not np.isfinite(extra).all():
             return self._verdict("4a", np.flatnonzero(~np.isfinite(extra)) + 1)
         bent = np.flatnonzero(np.abs(np.diff(extra, 2)) > 1e-9 * np.abs(extra).max(initial=0)) + 2
-        if bent.size or not extra.size:
-            return self._verdict("4a", bent, "the difference is not linear" if bent.size else "")
+        if bent.size or self._far.get("4a") or not extra.size:
+            return self._verdict("4a", bent, "the difference is not linear" if extra.size else "")
         lead = self.cycle.repair_weight(self.discount)
         short = np.flatnonzero(~(self.operating[1:] - self.operating[0] > lead * extra)) + 1
-        if short.size and short[-1] == self.count - 1:
+        short = np.append(short, self._far.get("outgrown", [])).astype(int)
+        if short.size and short[-1] >= self.count - 1:
             return self._verdict("4a", short, "linear, but inequality (21) fails up to the last state")
         first = self.cycle.states.label(short.max(initial=0) + 1)
         return self._verdict("4a", [], f"inequality (21) holds from state {first} on. {self.note}".rstrip(". "))
@@ -218,6 +223,7 @@ class Checker:
     def _average(self, checked: dict[str, Condition]) -> Condition:
         states = self.cycle.states
         negative = [i for i in range(self.count) if self.operating[i] < 0 or self.amounts(i).min() < 0]
+        negative += self._far.get("negative", [])
         broken = [name for name in "123" if not checked[name].holds]
         failing = [states.position(label, "") for name in broken for label in checked[name].failing_states]
         endless = [self.cycle.size - 1] if np.isinf(self.amounts(self.cycle.size - 1)[-1]) else []

@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, listing
+from simmaint.exact.evaluation import policy_answer
+from simmaint.exact.finite.options import Contest
 from simmaint.exact.optimum import optimal_answer
-from simmaint.exact.options import Contest
 from simmaint.exact.solver import solve
 from simmaint.exact.theory.conditions import Checker, Condition
+from simmaint.model.actions import Action
 from simmaint.model.criteria import Average, Criterion, Discounted, discount_of
+from simmaint.model.far_costs import FarCost
 from simmaint.model.model import Model, arrays_of
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.results.base import Result
 
@@ -158,10 +162,23 @@ def cost_bounds(model: Model) -> tuple[float, float]:
     announce([f"Lemma 5's premise fails ({premise.note}), so these need not be bounds"] if not premise.holds else [])
     row = cycle.wear[[0]]
     ends = np.array([checker.amounts(found)[[0, -1]] for found in row.indices])
-    low, high = cycle.operating[0] + cycle.inspection.cost + row.data @ ends
+    means = (
+        row.data @ ends if model.states is not None else [_mean_over_next(model, cost) for cost in arrays.far.repairs]
+    )
+    low, high = cycle.operating[0] + cycle.inspection.cost + np.array(means)
     if cycle.inspect_first:  # the repair then falls due a period later, so it may count for less
         low = cycle.operating[0] + cycle.inspection.cost + checker.amounts(0)[0]
     return float(low), float(high)
+
+
+def _mean_over_next(model: Model, cost: FarCost) -> float:
+    """From the best state, with no last one: the average cost of paying it at a renewal in every period."""
+    with suppress(ModelError):
+        renewing = Model(arrays_of(model).deterioration, actions=[Action("renew", cost.given, to=0)])
+        answer = policy_answer(renewing, Policy.threshold(0, action="renew"), 1.0, 0)
+        announce(answer.doubts)
+        return float(answer.value[0])
+    return np.inf
 
 
 def vanishing_discount(model: Model, discounts: Iterable[float] = (0.9, 0.99, 0.999, 0.9999, 0.99999)) -> pd.DataFrame:

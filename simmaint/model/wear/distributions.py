@@ -38,7 +38,8 @@ class _Classic:
 def checked_steps(given: Any) -> Floats | Distribution:
     """The chances of 0, 1, 2, ... steps, or a distribution on them."""
     if hasattr(given, "ccdf"):
-        return _checked_distribution(_Classic(given), hasattr(given, "pmf") and np.any(given.pmf(given.median()) > 0))
+        is_discrete = hasattr(given, "pmf") and not np.all(given.pmf(given.median()) == 0)
+        return _checked_distribution(_Classic(given), is_discrete)
     if hasattr(table := getattr(given, "dist", given), "xk"):  # a table of values, perhaps shifted
         steps = table.xk + (given.support()[0] - table.xk[0])
         for step, chance in zip(steps, table.pk, strict=True):

@@ -34,6 +34,13 @@ class StepLaw(Law):
     def reach(self, last: int) -> int:
         return len(self._chances(last)[0]) - 1
 
+    def merged_chance(self, last: int) -> float:
+        reach = self.reach(last)
+        if reach >= last:
+            return 0.0
+        is_list = isinstance(self._steps, np.ndarray)
+        return float(self._steps[reach + 1 :].sum() if is_list else self._steps.pmf(reach + np.arange(1, 65)).sum())
+
     def matrix(self, last: int) -> Sparse:
         chances, at_least = self._chances(last)
         matrix = banded(last, len(chances) - 1)
@@ -44,7 +51,8 @@ class StepLaw(Law):
         matrix.eliminate_zeros()
         return matrix
 
-    def log_chance(self, found: Floats) -> Floats:
+    def log_chance(self, found: Floats, left: Floats | float = 0.0) -> Floats:
+        found = found - left
         with np.errstate(all="ignore"):
             if not isinstance(self._steps, np.ndarray):
                 return np.nan_to_num(self._steps.logpmf(found), nan=-np.inf, neginf=-np.inf)
@@ -139,7 +147,7 @@ class StepLaw(Law):
             moments[0, is_last] += far.from_on(low[is_last])
         return Landings(node, cell, moments)
 
-    def log_reaching(self, left: float, found: Floats, discount: float, back: int) -> Floats:
+    def log_reaching(self, left: Floats, found: Floats, discount: float, back: int) -> Floats:
         """By one long step, or else by Lundberg's inequality for the shorter ones."""
         listed, far = self._kept_steps(LEAST_CHANCE)
         distance = (found - left).clip(0)

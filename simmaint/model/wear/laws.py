@@ -37,8 +37,8 @@ class Law(ABC):
         """The largest step in that matrix."""
 
     @abstractmethod
-    def log_chance(self, found: Floats) -> Floats:
-        """The log of the chance of going from state 0 to each of these in one period."""
+    def log_chance(self, found: Floats, left: Floats | float = 0.0) -> Floats:
+        """The log of the chance of going to each of these states in one period."""
 
     @abstractmethod
     def invert(self, left: Floats, survival: Floats) -> Floats:
@@ -52,9 +52,13 @@ class Law(ABC):
         return len(nodes) * (len(nodes) + 1) // 2
 
     @abstractmethod
-    def log_reaching(self, left: float, found: Floats, discount: float, back: int) -> Floats:
+    def log_reaching(self, left: Floats, found: Floats, discount: float, back: int) -> Floats:
         """Roughly a limit on the log of the discounted chance of ever reaching these states, if each period's repair
         undoes `back` states."""
+
+    def merged_chance(self, last: int) -> float:
+        """The chance of the steps that `matrix` takes for shorter ones."""
+        return 0.0
 
     def warnings(self, life: float, discount: float) -> list[str]:
         """Doubts about how well the law serves a unit that may wear through so many states."""
@@ -111,8 +115,8 @@ class PowerLaw(Law):
     def reach(self, last: int) -> int:
         return last
 
-    def log_chance(self, found: Floats) -> Floats:
-        return np.log(self._stopping(found)) - self.epsilon * np.log1p(found)
+    def log_chance(self, found: Floats, left: Floats | float = 0.0) -> Floats:
+        return np.log(self._stopping(found)) - self.epsilon * (np.log1p(found) - np.log1p(left))
 
     def invert(self, left: Floats, survival: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -130,6 +134,6 @@ class PowerLaw(Law):
         node, cell = pairs(np.arange(len(nodes)), np.full(len(nodes), len(nodes) - 1))
         return Landings(node, cell, within[:, cell] * ((nodes[node] + 1) / (nodes[cell] + 1)) ** self.epsilon)
 
-    def log_reaching(self, left: float, found: Floats, discount: float, back: int) -> Floats:
+    def log_reaching(self, left: Floats, found: Floats, discount: float, back: int) -> Floats:
         """The log of the state grows by at most an exponential amount each period."""
         return -self.epsilon * (1 - discount) * np.log((found + 1) / (left + 1)).clip(0)

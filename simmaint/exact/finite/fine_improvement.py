@@ -5,8 +5,8 @@ value is held as a rough part and a fine one, and a choice is judged by its *adv
 
     cost + E[rough(next) - rough(here)] + E[fine(next)] - fine(here),
 
-in which the large parts cancel without rounding. The fine parts are the totals of the policy's own advantages on the rough
-ones. Gains are treated alike, as values with no costs, so that the slightest chance of a better closed class counts.
+in which the large parts cancel without rounding. The fine parts are the totals of the policy's own advantages on the
+rough ones. Gains are treated alike, as values with no costs, so that the slightest chance of a better class counts.
 """
 
 from dataclasses import dataclass
@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simmaint.exact.equations import Equations
-from simmaint.exact.improvement import Decisions, Improvement
-from simmaint.exact.rounding import EPSILON, rounding_errors
-from simmaint.model.arrays import Flags, Floats, Ints, Sparse, magnitude, picked, row_of_entries
+from simmaint.exact.finite.equations import Equations
+from simmaint.exact.finite.improvement import Decisions, Improvement
+from simmaint.exact.finite.rounding import EPSILON, rounding_errors
+from simmaint.model.arrays import Flags, Floats, Ints, Sparse, picked, row_of_entries
 
 _NOISE = 16 * EPSILON  # of the terms of an advantage
 _GAIN_NOISE = 1e-11
@@ -141,11 +141,8 @@ class FineImprovement(Improvement):
     def better(self) -> Decisions:
         return self._verdict[0]
 
-    def error_bound(self) -> float:
+    def errors(self) -> Floats:
+        """Rounding, and the most that the choices in doubt could save."""
         if self.better().key != self.decisions.key:
-            return super().error_bound()
-        return self.shortfall() + magnitude(rounding_errors(self.equations, self.values))
-
-    def shortfall(self) -> float:
-        """The most that the choices in doubt could save in all."""
-        return self._verdict[1] / (1 - self.problem.discount or 1)
+            return super().errors()
+        return rounding_errors(self.equations, self.values) + self._verdict[1] / (1 - self.problem.discount or 1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simmaint.exact.equations import Equations
-from simmaint.exact.problem import Problem, Values
+from simmaint.exact.finite.equations import Equations
+from simmaint.exact.finite.problem import Problem, Values
 from simmaint.model.arrays import Floats, magnitude
 
 EPSILON = float(np.finfo(float).eps)

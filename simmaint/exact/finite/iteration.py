@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simmaint.exact.fine_improvement import FineImprovement
-from simmaint.exact.improvement import Decisions, Improvement
-from simmaint.exact.problem import Problem, Values
-from simmaint.model.arrays import magnitude, picked
+from simmaint.exact.finite.fine_improvement import FineImprovement
+from simmaint.exact.finite.improvement import Decisions, Improvement
+from simmaint.exact.finite.problem import Problem, Values
+from simmaint.model.arrays import Floats, magnitude, picked
 from simmaint.model.repairs import NamedRepairs
 
 MAX_ITERATIONS = 100_000
 _COARSE = 1e-8  # a relative error above this calls for the fine steps
+_NO_LOSS = 1e-10  # of a value: what a plainer policy may cost more
 _LARGE = 20_000  # states
 _GUESSING_SWEEPS = 10
 _FEW_CHANGES = 0.1  # the share of states at which policy iteration becomes the quicker way on
@@ -25,9 +26,13 @@ _MOST_SWEEPS = 2**13  # wear that needs more is so slow that policy iteration ta
 @dataclass(frozen=True)
 class Outcome:
     step: Improvement
-    error_bound: float
+    errors: Floats  # by start state, limits on how far the values can lie from the optimum's
     iterations: int
     finished: bool
+
+    @property
+    def error_bound(self) -> float:
+        return magnitude(self.errors)
 
     @property
     def decisions(self) -> Decisions:
@@ -47,7 +52,7 @@ def _is_large(problem: Problem) -> bool:
 def plain_steps(problem: Problem) -> type[Improvement]:
     if not _is_large(problem):
         return Improvement
-    from simmaint.exact.sparse_improvement import SparseImprovement
+    from simmaint.exact.finite.sparse_improvement import SparseImprovement
 
     return SparseImprovement
 
@@ -85,24 +90,24 @@ def policy_iteration(
     `finely` says whether to end with fine steps. By default that is done if the plain ones leave a doubt.
     """
     step, count, finished = improved(plain_steps(problem), problem, decisions, most)
-    bound = step.error_bound()
-    value = step.values.by_start(problem.cycle)
+    errors = step.errors()
     if finely is None:
-        finely = step.values.gains_vary or not bound <= _COARSE * (abs(value[0]) or magnitude(value))
+        value = step.values.by_start(problem.cycle)
+        finely = step.values.gains_vary or not errors[0] <= _COARSE * (abs(value[0]) or magnitude(value))
     if finished and finely:
         step, more, finished = improved(FineImprovement, problem, step.decisions, most - count + 1)
         count += more - 1
-        bound = step.error_bound()
+        errors = step.errors()
     if not finished and step.values.found_gain is not None:
-        bound += float(np.ptp(step.values.found_gain))  # some state may yet move to a better class
+        errors = errors + np.ptp(step.values.found_gain)  # some state may yet move to a better class
     if finished and (plainest := step.plainest()).key != step.decisions.key:
         plain = plain_steps(problem)(problem, plainest)
         before = step.values.by_start(problem.cycle)
         with np.errstate(invalid="ignore"):
-            shift = np.abs(plain.values.by_start(problem.cycle) - before)
-        if not (shift > 1e-10 * np.abs(before) + min(bound, 1e-10 * magnitude(before))).any():
-            step, bound = plain, bound + magnitude(shift)
-    return Outcome(step, bound, count, finished)
+            shift = np.nan_to_num(np.abs(plain.values.by_start(problem.cycle) - before))
+        if not (shift > _NO_LOSS * np.abs(before) + np.minimum(errors, _NO_LOSS * magnitude(before))).any():
+            step, errors = plain, errors + shift
+    return Outcome(step, errors, count, finished)
 
 
 def improved(

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from simmaint.exact.finite.problem import Problem, Values
 from simmaint.exact.linear.classes import Classes
 from simmaint.exact.linear.systems import Factors, factor
-from simmaint.exact.problem import Problem, Values
 from simmaint.model.arrays import Floats, Sparse, is_certain, rows_of
 from simmaint.model.policies.plan import Plan
 

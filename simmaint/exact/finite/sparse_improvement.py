@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from simmaint.compiling import Arrays, compiled
-from simmaint.exact.improvement import Decisions, Improvement
+from simmaint.exact.finite.improvement import Decisions, Improvement
+from simmaint.exact.finite.problem import Values
+from simmaint.exact.finite.rounding import EPSILON
 from simmaint.exact.linear.classes import Classes
 from simmaint.exact.linear.systems import factor
-from simmaint.exact.problem import Values
-from simmaint.exact.rounding import EPSILON
 from simmaint.model.arrays import Sparse
 from simmaint.model.repairs import NamedRepairs
 
@@ -68,8 +68,8 @@ class SparseImprovement(Improvement):
     def plainest(self) -> Decisions:
         return self.decisions if self._verdict and not self._verdict[1] else super().plainest()
 
-    def error_bound(self) -> float:
-        return self._verdict[2] / (1 - self.problem.discount or 1) if self._verdict else super().error_bound()
+    def _residual_bound(self) -> float:
+        return self._verdict[2] / (1 - self.problem.discount or 1) if self._verdict else super()._residual_bound()
 
 
 def _layout(matrix: Sparse) -> Arrays:
@@ -86,7 +86,7 @@ def _used(repairs: Arrays, spells: Arrays, choice: np.ndarray) -> Any:
     starts, lefts, _, _, _ = repairs
     size = len(choice)
     is_used = np.zeros(len(spells[3]), np.bool_)
-    most = 1
+    most: Any = 1
     for found in range(size):
         row = choice[found] * size + found
         most = max(most, np.int64(starts[row + 1] - starts[row]))
@@ -94,7 +94,7 @@ def _used(repairs: Arrays, spells: Arrays, choice: np.ndarray) -> Any:
             is_used[lefts[entry]] = True
     used = np.flatnonzero(is_used)
     wear_starts, founds = spells[:2]
-    entries = 0
+    entries: Any = 0
     for left in used:
         if most == 1:
             entries += np.int64(wear_starts[left + 1] - wear_starts[left])
@@ -107,7 +107,7 @@ def _used(repairs: Arrays, spells: Arrays, choice: np.ndarray) -> Any:
 
 @compiled
 def _reduce(repairs: Arrays, spells: Arrays, choice: np.ndarray, used: np.ndarray, moves: Arrays) -> Any:
-    """Fill in the discounted moves from each used state to the next, and return the cost of each spell with its repair."""
+    """Fill in the discounted moves among the used states, and return the cost of each spell with its repair."""
     starts, lefts, chances, cost, (weight, inspection, _) = repairs
     wear_starts, founds, wear, running, decay, _, _ = spells
     weights, columns, bounds = moves

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from simmaint.exact.options import Options
+from simmaint.exact.finite.options import Options
 from simmaint.model.arrays import Floats, Ints, Sparse, certain, check_entries
 from simmaint.model.cycle import Cycle
 

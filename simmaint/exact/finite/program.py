@@ -5,6 +5,9 @@
 where each row of `flow` sets the choices made in a state against the discounted arrivals in it.
 """
 
+import pickle
+import subprocess
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +15,18 @@ import numpy as np
 from scipy import sparse
 
 from simmaint.errors import ModelError
-from simmaint.exact.improvement import Decisions
-from simmaint.exact.problem import Problem
+from simmaint.exact.finite.improvement import Decisions
+from simmaint.exact.finite.problem import Problem
 from simmaint.model.arrays import Floats, Ints, Sparse, certain
 
 MAX_CHOICES = 2_000_000
+_BRIEF = 30_000  # entries of a program that HiGHS solves within a second or so
+_APART = """
+import pickle, sys
+sys.path, arguments = pickle.load(sys.stdin.buffer)
+from scipy.optimize import linprog
+pickle.dump(linprog(**pickle.loads(arguments)), sys.stdout.buffer)
+"""
 
 
 @dataclass(frozen=True)
@@ -59,13 +69,24 @@ class Program:
         return sparse.block_array([[self.balance, None], [time, self.balance]]), np.append(0 * start, start)
 
 
-def minimise(cost: Floats, flow: Sparse, supply: Floats, **limits: Any) -> Floats | None:
+def minimise(cost: Floats, flow: Sparse, supply: Floats) -> Floats | None:
     """The cheapest frequencies at a vertex, or None if HiGHS finds none. Costs not given are 0."""
     from scipy.optimize import linprog
 
     cost = np.pad(cost, (0, flow.shape[1] - len(cost))) / (np.abs(cost).max() or 1)
-    solution = linprog(cost, A_eq=flow, b_eq=supply, method="highs-ds", **limits)
-    return solution.x if solution.success else None
+    arguments = {"c": cost, "A_eq": flow, "b_eq": supply, "method": "highs-ds"}
+    solution = linprog(**arguments) if flow.nnz <= _BRIEF or not sys.executable else _solved_apart(arguments)
+    return solution.x if solution is not None and solution.success else None
+
+
+def _solved_apart(arguments: dict[str, Any]) -> Any:
+    """HiGHS does not see Ctrl-C, so a long program runs in a process of its own, which that kills."""
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", _APART],
+        input=pickle.dumps((sys.path, pickle.dumps(arguments))),
+        capture_output=True,
+    )
+    return pickle.loads(done.stdout) if done.returncode == 0 else None
 
 
 def linear_program(problem: Problem) -> Decisions | None:

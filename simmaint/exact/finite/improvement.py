@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from simmaint.exact.equations import Equations
-from simmaint.exact.options import Contest, Options
-from simmaint.exact.problem import Problem, Values
-from simmaint.exact.rounding import EPSILON, residual_bound
-from simmaint.model.arrays import Ints
+from simmaint.exact.finite.equations import Equations
+from simmaint.exact.finite.options import Contest, Options
+from simmaint.exact.finite.problem import Problem, Values
+from simmaint.exact.finite.rounding import EPSILON, residual_bound
+from simmaint.model.arrays import Floats, Ints
 from simmaint.model.policies.plan import Plan
 
 _WIDE = 200  # choices
@@ -70,7 +70,7 @@ class Improvement:
         return Decisions(self._repairs.improved() if repair is None else repair, wait)
 
     def _better_extremes(self) -> Ints | None:
-        """A policy that only keeps or repairs fully is first improved as such, which spares a pass over a wide table."""
+        """A policy that only keeps or repairs fully is first improved as such, to spare a pass over a wide table."""
         repairs, current = self.problem.cycle.repairs, self.decisions.repair
         if repairs.cost.shape[1] < _WIDE or self.values.gains_vary:
             return None
@@ -87,7 +87,10 @@ class Improvement:
         wait = self._waits.smallest(-self.problem.length.T) if self._waits else self.decisions.wait
         return Decisions(self._repairs.smallest(self.problem.cycle.repairs.extent), wait)
 
-    def error_bound(self) -> float:
-        """How far the values can lie from the optimum's."""
+    def errors(self) -> Floats:
+        """By start state, how far the values can lie from the optimum's."""
+        return np.broadcast_to(self._residual_bound(), self.problem.cycle.size)
+
+    def _residual_bound(self) -> float:
         left = self._waits.least if self._waits else self.values.left
         return residual_bound(self.problem, self.values, self._repairs.least, left)
