@@ -4,6 +4,7 @@ Each rise of the dearest cost so far counts for the chance of ever getting there
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -17,14 +18,11 @@ _DISCOUNTS = (0.03, 0.3, 0.7, 0.9)  # each gives a limit on how far a unit gets 
 
 def leaps_onward(arrays: ModelArrays, found: Floats, discount: float, choice: int | None) -> Floats:
     """By state, what a period may cost more on (discounted) average, for a unit that makes this choice, or keeps."""
-    action = arrays.actions[choice - 1] if arrays.actions and choice else None
-    if choice is not None and (action is None or action.by is None):  # the policy changes beyond the window
-        return _rises(
-            arrays, found, [choice], lambda left, to: arrays.deterioration.log_reaching(left, to, min(discount, 0.9), 0)
-        )
-    back = action.by if action else 0
+    back = (arrays.actions[choice - 1].by or 0) if arrays.actions and choice else 0
+    if choice is not None and not back:  # the policy changes beyond the window, but it does bring the unit back
+        discount = min(discount, _DISCOUNTS[-1])
     return _rises(
-        arrays, found, [choice or 0], lambda left, to: arrays.deterioration.log_reaching(left, to, discount, back)
+        arrays, found, [choice or 0], partial(arrays.deterioration.log_reaching, discount=discount, back=back)
     )
 
 

@@ -72,8 +72,10 @@ class Coarse:
         for wait in np.unique(plan.wait):
             periods = solved.equations.periods(spells[: self.grid.size] * (plan.wait == wait))
             exposure[:wait] += periods @ self.bulges / wait
-        row, cell, fraction = (table[plan.found, self.choices.columns(plan)] for table in self.targets)
-        np.add.at(exposure, (row, cell), inspections[plan.found] * plan.chance * fraction * (1 - fraction))
+        row, cell, fraction = self.targets
+        made = plan.found, self.choices.columns(plan)
+        weight = fraction[made] * (1 - fraction[made])
+        np.add.at(exposure, (row[made], cell[made]), inspections[plan.found] * plan.chance * weight)
         return exposure
 
     def corrected(self, earlier: Solved | None, running: Floats, prices: Floats) -> tuple[Solved, Bends]:

@@ -38,8 +38,9 @@ class StepLaw(Law):
         reach = self.reach(last)
         if reach >= last:
             return 0.0
-        is_list = isinstance(self._steps, np.ndarray)
-        return float(self._steps[reach + 1 :].sum() if is_list else self._steps.pmf(reach + np.arange(1, 65)).sum())
+        if isinstance(self._steps, np.ndarray):
+            return float(self._steps[reach + 1 :].sum())
+        return float(self._steps.pmf(reach + np.arange(1, 65)).sum())
 
     def matrix(self, last: int) -> Sparse:
         chances, at_least = self._chances(last)
