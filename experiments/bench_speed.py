@@ -121,7 +121,7 @@ def solver_rows() -> list[tuple]:
         name: ratio(peer, lambda: agree(sm.solve(model, sm.Discounted(0.9)).value[0])) for name, peer in peers.items()
     }
     fastest = min(ratios, key=ratios.get)
-    return [("solve, row a1", f"times faster than the fastest peer ({fastest})", *verdict(ratios[fastest], least=10))]
+    return [("solve, row a1", f"times faster than the fastest peer ({fastest})", *verdict(ratios[fastest], least=20))]
 
 
 def fleet_rows() -> list[tuple]:

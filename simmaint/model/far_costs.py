@@ -68,7 +68,7 @@ class FarCost:
                 if (overflows := HUGE**0.5 < self._size(last) < math.inf) or math.isnan(size):
                     return Reach(last if was_finite else state / 2, overflows)
             if all(self._seconds(state) > slow for _ in range(5)):
-                return Reach(state, is_known=False)
+                return Reach(state / 4, is_known=False)
             was_finite = math.isfinite(size)
         return self._far_reach()
 
@@ -168,6 +168,11 @@ class FarCosts:
         """Beyond where replacing has levelled off, the same repairs in that state."""
         last = self.repairs[1].reach.last
         return found.clip(max=last), np.where(target > last / 2, np.floor(target * (last / found.clip(last))), target)
+
+    @property
+    def last_known(self) -> float:
+        reaches = [cost.reach for cost in (self.running, *self.repairs)]
+        return min((reach.last for reach in reaches if not reach.is_known), default=math.inf)
 
     def check_known(self, state: float) -> None:
         for cost in (self.running, *self.repairs):

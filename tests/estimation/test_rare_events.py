@@ -9,6 +9,7 @@ from scipy import sparse, special, stats
 import simmaint as sm
 from experiments import stiff_panel
 from experiments.stiff_models import Case, long_walk
+from simmaint.errors import collecting
 from simmaint.estimation.unit import survey
 from tests import models
 from tests.models import AVERAGE
@@ -209,3 +210,16 @@ def test_a_large_field_is_thinned_without_losing_the_best():
     assert (check.verdict, check.candidates) == ("confirmed", (25,))
     assert (table["exact"] - table["exact"].min()).between(table["gap_low"], table["gap_high"]).all()
     assert table.loc[299, "periods"] < 8 * 300**2 / 2  # fewer than its survey alone
+
+
+def test_a_leap_that_the_unit_wears_on_to_matches_the_closed_form():
+    model = sm.Model(sm.Increments([0.5, 0.5]), lambda state: 1 + 1e40 * (state >= 400), actions=[])
+    found = sm.simulate(model, sm.Policy.never(), sm.Discounted(0.9), rng=1)
+    assert abs(found.mean - (10 + 1e41 * (0.9 / 1.1) ** 400)) <= 4 * found.std_error < 0.1 * found.mean
+
+
+def test_a_single_dear_state_far_out_is_allowed_for():
+    model = sm.Model(sm.PowerLaw(1), 1, lambda found, target: (found > target) * (1 + 1e11 * (found == 99_999)))
+    with collecting():
+        found = sm.simulate(model, sm.Policy.threshold(1), AVERAGE, rng=1)
+    assert found.low <= 1.5 + 1e11 / (1e5 * (1e5 + 1)) <= found.high

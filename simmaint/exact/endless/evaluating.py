@@ -61,6 +61,7 @@ def _check_allowed(bracket: Bracket, count: int) -> None:
     """Refuse a policy that can come from the first states to a choice that is not allowed, however unlikely that is."""
     plan, equations = bracket.best.plan, bracket.best.equations
     is_barred = bracket.prices[1][plan.found, plan.choice] > BARRED / 2
+    is_barred &= np.append(bracket.grid.nodes[1:], np.inf)[plan.found] <= bracket.coarse.choices.far.last_known
     if not is_barred.any():
         return
     wear = equations.problem.moves[np.arange(equations.problem.moves.shape[0])[equations.spells]]
@@ -74,7 +75,6 @@ def _check_allowed(bracket: Bracket, count: int) -> None:
         node, choice = plan.found[entry], int(plan.choice[entry])
         is_node = bracket.coarse.prices[node, choice] > BARRED / 2
         state = bracket.grid.nodes[node] if is_node else bracket.price_doubts[choice].at[node]
-        bracket.coarse.choices.far.check_known(state + 2)
         raise ModelError(
             f"policy: {INFINITE}: it picks {shown(_name(bracket, state, choice))} in state {state:,.0f}, which the "
             "unit can reach. That costs inf there, or leaves the unit in a state where it cannot run"

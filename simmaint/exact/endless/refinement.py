@@ -141,6 +141,7 @@ class _Refinement:
 
     def _refuse(self, bracket: Bracket) -> NoReturn:
         self._check(bracket)
+        self.choices.far.check_known(np.inf)
         raise ModelError(_OUT_OF_REACH)
 
     def _is_capped(self, solved: Solved) -> bool:

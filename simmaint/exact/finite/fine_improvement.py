@@ -18,7 +18,7 @@ import numpy as np
 from simmaint.exact.finite.equations import Equations
 from simmaint.exact.finite.improvement import Decisions, Improvement
 from simmaint.exact.finite.rounding import EPSILON, rounding_errors
-from simmaint.model.arrays import Flags, Floats, Ints, Sparse, picked, row_of_entries
+from simmaint.model.arrays import Flags, Floats, Ints, Sparse, row_of_entries
 
 _NOISE = 16 * EPSILON  # of the terms of an advantage
 _GAIN_NOISE = 1e-11
@@ -89,13 +89,12 @@ def _snapped(gains: Floats) -> Floats:
 def _decided(allowed: Flags, current: Ints, value: _Sums, gain: _Sums | None = None) -> tuple[Ints, Floats]:
     """By row, a choice that is surely better or else the current one, and the most that a doubtful one could save."""
     is_other = allowed & (np.arange(allowed.shape[1]) != current[:, None])
-    own = _Sums(*(_finite(picked(part, current))[:, None] for part in value))
-    noise = _NOISE * (value.size + own.size)
-    advantage = np.where(is_other, value.value - own.value, np.inf)
+    noise = _NOISE * value.size
+    advantage = np.where(is_other, value.value, np.inf)
     sure = advantage + noise
     if gain is not None:
-        drift = gain.value - picked(gain.value, current)[:, None]
-        differs = is_other & (np.abs(drift) > _GAIN_NOISE * (gain.size + picked(gain.size, current)[:, None]))
+        drift = gain.value
+        differs = is_other & (np.abs(drift) > _GAIN_NOISE * gain.size)
         advantage[differs] = sure[differs] = np.inf
         sure = np.where((differs & (drift < 0)).any(axis=1, keepdims=True), np.where(differs, drift, np.inf), sure)
     return np.where(sure.min(axis=1) < 0, sure.argmin(axis=1), current), (noise - advantage).max(axis=1).clip(0)

@@ -6,6 +6,7 @@ These sum any function exactly that is cubic within cells.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -64,12 +65,25 @@ class ListedSteps:
         fractions = ((nodes[node] - nodes[cell] + steps) / cell_widths(nodes)[cell]).clip(0, 1)
         return Landings(node, cell, moments_of(np.tile(self.chances, len(nodes)), fractions))
 
+    @cached_property
+    def _sums(self) -> list[tuple[Floats, int, float]]:
+        """For each power of the step: running sums, the index from which they lack the total, and that total.
+
+        They run from the nearer end, so that a difference of two loses few digits.
+        """
+        running = []
+        for terms in self.chances * self.steps ** np.arange(4)[:, None]:
+            before, after = np.append(0, np.cumsum(terms)), np.append(np.cumsum(terms[::-1])[::-1], 0)
+            turn = int(np.argmax(before >= after))
+            running.append((np.append(before[:turn], -after[turn:]), turn, float(before[turn] + after[turn])))
+        return running
+
     def between(self, low: Floats, width: Floats) -> Floats:
         """The moments of the steps from `low` on, in cells of these widths."""
-        powers = self.chances * self.steps ** np.arange(4)[:, None]
-        from_each = np.cumsum(np.pad(powers, [(0, 0), (0, 1)])[:, ::-1], axis=1)[:, ::-1]
         first, end = np.searchsorted(self.steps, [low, low + width])
-        chance, total, squares, cubes = from_each[:, first] - from_each[:, end]
+        chance, total, squares, cubes = (
+            sums[end] - sums[first] + across * ((first < turn) & (turn <= end)) for sums, turn, across in self._sums
+        )
         along = ((total - low * chance) / width).clip(0, chance * (1 - 1 / width))
         spread = (squares - low * (2 * total - low * chance)) / width / width
         skew = (cubes - low * (3 * squares - low * (3 * total - low * chance))) / width / width / width
