@@ -26,6 +26,7 @@ from .model.wear.increments import Increments as Increments
 from .model.wear.laws import PowerLaw as PowerLaw
 from .reports import plots as plots
 from .simulation.asset import Asset as Asset
+from .studies.checking import check as check
 from .studies.comparison import compare as compare
 from .studies.decision import decide as decide
 from .studies.estimate import simulate as simulate

@@ -1,20 +1,37 @@
 """How loops are compiled. A compiled function may call only those in its own file: numba's cache watches no other."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 Arrays = tuple[np.ndarray, ...]  # a plain tuple, which numba tells the type of much faster than a named one
 
 
+class _Cache(FunctionCache):
+    """A file that is damaged, or cannot be written, costs a compilation and nothing else."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling raises nearly anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def compiled(function: Callable[..., Any], inline: str = "never") -> Any:
-    options = {"nogil": True, "error_model": "numpy", "inline": inline}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(**options)(function)
+    kernel = numba.njit(nogil=True, error_model="numpy", inline=inline)(function)
+    with suppress(RuntimeError):  # no folder for the cache can be written
+        kernel._cache = _Cache(function)
+    return kernel
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -4,15 +4,21 @@ import difflib
 import inspect
 import math
 import numbers
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
 
 class ModelError(ValueError):
     """Bad input. The message gives the place, the value and the rule."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class SimmaintWarning(UserWarning):
@@ -31,7 +37,7 @@ def announce(doubts: Iterable[str]) -> tuple[str, ...]:
         collector.extend(doubt for doubt in distinct if doubt not in collector)
         return distinct
     for doubt in distinct:
-        warnings.warn(doubt, SimmaintWarning, stacklevel=callers_level())
+        warnings.warn(printable(doubt), SimmaintWarning, stacklevel=callers_level())
     return distinct
 
 
@@ -72,6 +78,11 @@ def shown(value: object) -> str:
         value = value.item()
     text = repr(str(value) if isinstance(value, str) else value)
     return text if len(text) <= 70 else text[:67] + "..."
+
+
+def printable(text: str) -> str:
+    """Text with control characters spelled out, so that a name cannot drive a terminal or turn a line round."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def listing(values: Sequence[object], most: int = 8) -> str:

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option, Typer, echo
 import simmaint as sm
 from simmaint.cli import options as opt
 from simmaint.cli.session import Outputs, check_folders, given, session
+from simmaint.cli.studies import write_studies
 from simmaint.errors import ModelError, unknown
 
 app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -24,6 +25,15 @@ def _main(
     version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Simulate maintenance policies, and hold them against the exact optimum. Try: simmaint compare bus"""
+
+
+@app.command()
+def check(
+    study: opt.StudyName, set_: opt.Set = None, json: opt.Json = False, report: opt.Report = None, csv: opt.Csv = None
+) -> None:
+    """Read a study back as it was understood, and warn of likely slips."""
+    with session(Outputs(json, report, csv)) as run:
+        run.deliver(sm.check(run.load(study, set_)))
 
 
 @app.command()
@@ -241,12 +251,19 @@ def _column(help: str) -> Any:
     return Option(metavar="COLUMN", help=help)
 
 
+def _one_or_more(names: list[str] | None) -> str | list[str] | None:
+    return names[0] if names and len(names) == 1 else names or None
+
+
 @app.command()
 def fit(
-    records: Annotated[str, Argument(metavar="RECORDS", help="A CSV, TSV or xlsx file.")],
-    unit: Annotated[str | None, _column("The unit's name; alone, for a column per year.")] = None,
-    time: Annotated[str | None, _column("A number or a date.")] = None,
+    records: Annotated[str, Argument(metavar="RECORDS", help="A CSV, TSV or xlsx file, perhaps in gzip or zip.")],
+    unit: Annotated[list[str] | None, _column("The unit's name; repeat for several. Alone: a column per year.")] = None,
+    time: Annotated[list[str] | None, _column("A number or a date; repeat for year, month and day.")] = None,
     state: Annotated[str | None, _column("The rating, or a measure for --edges.")] = None,
+    age: Annotated[str | None, _column("With --state, for one inspection of each unit.")] = None,
+    by: Annotated[list[str] | None, _column("Fit each family, and test whether they differ.")] = None,
+    noise: Annotated[bool, Option("--noise", help="Fit the true wear behind noisy readings.")] = False,
     before: Annotated[str | None, _column("For pairs: the first rating.")] = None,
     after: Annotated[str | None, _column("For pairs: the second rating.")] = None,
     interval: Annotated[str | None, _column("For pairs: the time between them.")] = None,
@@ -255,11 +272,15 @@ def fit(
     repair_when: Annotated[
         str, Option(metavar="WHEN", help="The repair came after that reading, or before.")
     ] = "after",
-    states: Annotated[str | None, Option(metavar="LIST", help="Best first, such as 9,8,7; or their number.")] = None,
+    states: Annotated[
+        str | None, Option(metavar="LIST", help="Best first, as in '9+8,7,6 or worse'; or a count.")
+    ] = None,
     edges: Annotated[str | None, Option(metavar="LIST", help="The cuts between states of a measure.")] = None,
     missing: Annotated[str | None, Option(metavar="LIST", help="Codes that mean no reading.")] = None,
     period: Annotated[str | None, Option(metavar="SPAN", help="Such as year, '6 months', or a number.")] = None,
     day_first: Annotated[bool | None, Option("--day-first/--month-first", help="For dates like 01/02/2024.")] = None,
+    time_format: Annotated[str | None, Option(metavar="FORM", help="For coded dates, such as %m%y.")] = None,
+    time_unit: Annotated[str | None, Option(metavar="UNIT", help="What the times count, such as day.")] = None,
     form: Annotated[str | None, Option(metavar="NAME", help="triangular, one_step or increments.")] = None,
     resamples: Annotated[int, Option(help="For the intervals.")] = 200,
     sheet: Annotated[str | None, Option(metavar="NAME")] = None,
@@ -280,8 +301,10 @@ def fit(
     with session(Outputs(json, report, csv)) as run:
         check_folders(out)
         columns = given(
-            unit=unit,
-            time=time,
+            unit=_one_or_more(unit),
+            time=_one_or_more(time),
+            by=_one_or_more(by),
+            age=age,
             state=state,
             before=before,
             after=after,
@@ -291,6 +314,7 @@ def fit(
         )
         reading = given(sheet=sheet, cells=cells, encoding=encoding, separator=separator, decimal=decimal)
         method = given(repair_when=repair_when, period=period, day_first=day_first, form=form, resamples=resamples)
+        method |= given(time_format=time_format, time_unit=time_unit, noise=noise)
         if states is not None:
             labels = opt.labels(states)
             method["states"] = labels[0] if len(labels) == 1 else labels  # one number is their count
@@ -298,15 +322,13 @@ def fit(
             method["missing"] = opt.labels(missing)
         if edges:
             method["edges"] = opt.numbers("--edges", edges)
-        if out and Path(out).exists():
+        if out and Path(out).expanduser().exists():
             raise ModelError(f"--out: {out} exists, and may hold your costs; choose another name")
         priced = run.load(costs) if costs else None
         fitted = sm.fit(records, rng=seed, **columns, **reading, **method)
         run.deliver(sm.decide(fitted, priced.model, priced.criterion, priced.policies) if priced else fitted, seed)
-        target = Path(out or f"{Path(records).stem}-study.toml")
         if out or not costs:
-            kept = f"{target} exists and was left as it is; use --out for a new study file."
-            run.tell(kept if target.exists() else f"Study: {fitted.to_study(target)} (fill in its costs)")
+            write_studies(run, fitted, Path(out or f"{Path(records.removesuffix('.gz')).stem}-study.toml").expanduser())
 
 
 @app.command()

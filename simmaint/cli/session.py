@@ -1,5 +1,6 @@
 """What happens around every command: the progress bar, warnings, errors, and the outputs asked for."""
 
+import os
 import shlex
 import sys
 import time
@@ -13,7 +14,7 @@ import typer
 
 from simmaint import progress
 from simmaint.cli.options import assignments
-from simmaint.errors import ModelError, collecting
+from simmaint.errors import ModelError, collecting, printable
 
 if TYPE_CHECKING:  # these are slow to import, and --help needs none of them
     from distributed import Client
@@ -39,6 +40,16 @@ def check_folders(*paths: str | None) -> None:
     for path in filter(None, paths):
         if not Path(path).expanduser().resolve().parent.is_dir():
             raise ModelError(f"{path}: cannot be written; its folder does not exist")
+
+
+@contextmanager
+def _printing() -> Iterator[None]:
+    """A reader that has seen enough, as `head` has, must not stop the files from being written."""
+    try:
+        yield
+        sys.stdout.flush()
+    except (BrokenPipeError, SystemExit):  # the second is how rich takes the first
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def given(**options: object) -> dict[str, Any]:
@@ -93,15 +104,16 @@ class Session:
         words = ["simmaint", *sys.argv[1:]]
         if seed is None and hasattr(result, "seed"):
             words += ["--seed", str(result.seed)]
-        about = replace(about, command=shlex.join(words))
+        about = replace(about, command=printable(shlex.join(words)))
         result = described(result, about)
         self._bar_stack.close()
-        if self._outputs.json:
-            typer.echo(result.to_json())
-        else:
-            from simmaint.reports.terminal import show
+        with _printing():
+            if self._outputs.json:
+                typer.echo(result.to_json())
+            else:
+                from simmaint.reports.terminal import show
 
-            show(result, about.title)
+                show(result, about.title)
         if path := self._outputs.csv:
             self.tell(f"Table: {result.to_csv(path)}")
         if path := self._outputs.report:
@@ -111,14 +123,13 @@ class Session:
             self.tell(f"Report: {write_text(path, render(result, about))}")
 
     def tell(self, message: str) -> None:
-        typer.echo(message, err=self._outputs.json)
+        with _printing():
+            typer.echo(printable(message), err=self._outputs.json)
 
 
 @contextmanager
 def session(outputs: Outputs) -> Iterator[Session]:
     """Bad input ends in one message and status 2; Ctrl-C in status 130."""
-    from simmaint.results.base import printable
-
     ending = None
     with collecting() as warnings:
         try:
@@ -131,8 +142,9 @@ def session(outputs: Outputs) -> Iterator[Session]:
             ending = f"Error: {error}", 2
         except KeyboardInterrupt:
             ending = "Interrupted.", 130
-    for warning in warnings:
-        typer.echo(printable(f"Warning: {warning}"), err=True)
+    with _printing():
+        for warning in warnings:
+            typer.echo(printable(f"Warning: {warning}"), err=True)
     if ending:
         typer.echo(printable(ending[0]), err=True)
         raise typer.Exit(ending[1])

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from simmaint.errors import ModelError
-from simmaint.model.arrays import Floats
+from simmaint.model.arrays import Flags, Floats
 
-MAX_ROUNDS = 3000
+_MOST_ROUNDS = 3000
 _MOST_CELLS = 50_000_000
 _FASTEST = 30  # moves in a typical gap; beyond it the records cannot tell a rate from infinity
 
@@ -48,6 +48,22 @@ class Likelihood:
         """How many data sets to fit at once."""
         return max(int(1e6 / (max(len(self.gaps), 5 * self.gaps.max()) * self.size**2)), 1)
 
+    @property
+    def free(self) -> Flags:
+        """The moves that have a parameter of their own."""
+        steps = np.arange(self.size) - np.arange(self.size)[:, None]
+        return {
+            "triangular": steps > 0,
+            "one_step": steps == 1,
+            "increments": (steps > 0) & (np.arange(self.size)[:, None] == 0),
+        }[self.form]
+
+    def at_pace(self, pace: float) -> Floats:
+        """Parameters that wear about so many steps a period, mostly one at a time."""
+        by_step = min(pace, np.inf if self.is_continuous else 0.5) * 0.03 ** np.arange(-1.0, self.size - 1)
+        by_step[2:] *= self.form != "one_step"
+        return self._complete(self._by_step(by_step[None]))[0]
+
     def first_guess(self, counts: Floats) -> Floats:
         """Each seen move as if made at once, and a little of every move that the form allows."""
         seen = counts.sum(axis=0)
@@ -58,7 +74,7 @@ class Likelihood:
         if self.form == "increments":
             rates = np.bincount(steps.clip(0).ravel(), (moves + 1e-3 * (steps > 0)).ravel()) / exposure.sum()
             return self._complete(self._by_step(rates[None] / (1 + 2 * rates.sum())))[0]
-        rates = _share(moves, exposure[:, None])
+        rates = share_of(moves, exposure[:, None])
         return self._complete(rates[None] / (1 + 2 * rates.sum(axis=1, keepdims=True)))[0]
 
     def _by_step(self, by_step: Floats) -> Floats:
@@ -98,40 +114,49 @@ class Likelihood:
         powers, weights, _ = self._mixture(parameters, gaps)
         return np.tensordot(weights, powers, 1)
 
-    def _improved(self, parameters: Floats, counts: Floats) -> tuple[Floats, Floats]:
-        """The next parameters, and the log-likelihood of these."""
+    def improved(self, parameters: Floats, counts: Floats, made_up: Floats) -> tuple[Floats, Floats]:
+        """The next parameters, and the log-likelihood of these. `made_up` are moves seen as they happened."""
         powers, weights, rate = self._mixture(parameters, self.gaps)
         chances = np.tensordot(weights, powers, 1)
-        by_power = np.tensordot(weights.T, _share(counts, chances), 1)
+        by_power = np.tensordot(weights.T, share_of(counts, chances), 1)
         gradient = np.zeros_like(parameters)
         carried = np.zeros_like(parameters)
         back = powers.swapaxes(2, 3)
         for power in range(len(powers) - 1, 0, -1):
             carried = by_power[power] + carried @ back[1]
             gradient += back[power - 1] @ carried / rate
-        return self._maximisation(parameters, gradient), xlogy(counts, chances.clip(1e-300)).sum(axis=(0, 2, 3))
-
-    def _maximisation(self, parameters: Floats, gradient: Floats) -> Floats:
-        moves = parameters * gradient
-        exposure = np.einsum("bii->bi", gradient) if self.is_continuous else moves.sum(axis=2)
-        if self.form != "increments":
-            return self._complete(np.where(exposure[..., None] > 1e-9, _share(moves, exposure[..., None]), parameters))
-        origins = np.arange(self.size - 1)[:, None]
-        pulls = gradient[:, origins, np.minimum(origins + np.arange(self.size), self.size - 1)].sum(axis=1)
-        return self._complete(
-            self._by_step(_share(parameters[:, 0] * pulls, exposure[:, :-1].sum(axis=1, keepdims=True)))
+        return self._maximisation(parameters, gradient, made_up), xlogy(counts, chances.clip(1e-300)).sum(
+            axis=(0, 2, 3)
         )
 
-    def maximised(self, start: Floats, counts: Floats, tolerance: float) -> tuple[Floats, bool]:
-        """The best parameters for counts by gap, data set, from and to; and whether the last round gained little."""
+    def _maximisation(self, parameters: Floats, gradient: Floats, made_up: Floats) -> Floats:
+        moves = parameters * gradient
+        exposure = np.einsum("bii->bi", gradient) if self.is_continuous else moves.sum(axis=2)
+        waited = made_up.sum(axis=2) * (min(float(np.median(self.gaps)), 1.0) if self.is_continuous else 1)
+        if self.form != "increments":
+            exposure = (exposure + waited)[..., None]
+            return self._complete(np.where(exposure > 1e-9, share_of(moves + made_up, exposure), parameters))
+        origins = np.arange(self.size - 1)[:, None]
+        pulls = gradient[:, origins, np.minimum(origins + np.arange(self.size), self.size - 1)].sum(axis=1)
+        exposure = exposure[:, :-1].sum(axis=1, keepdims=True) + waited[:, :1]
+        return self._complete(self._by_step(share_of(parameters[:, 0] * pulls + made_up[:, 0], exposure)))
+
+    def maximised(
+        self, start: Floats, counts: Floats, tolerance: float, made_up: Floats | None = None
+    ) -> tuple[Floats, bool]:
+        """The best parameters for counts by gap, data set, from and to; and whether the last round changed little."""
         parameters = np.repeat(start[None], counts.shape[1], axis=0)
-        height = np.full(counts.shape[1], -np.inf)
-        for _ in range(MAX_ROUNDS):
-            (parameters, height), before = self._improved(parameters, counts), height
-            if (height - before).max() < tolerance:
+        made_up = np.zeros_like(parameters) if made_up is None else made_up
+        height = np.full(len(parameters), np.inf)
+        active = np.arange(len(parameters))
+        for _ in range(_MOST_ROUNDS):
+            parameters[active], now = self.improved(parameters[active], counts[:, active], made_up[active])
+            is_moving = np.abs(now - height[active]) >= tolerance
+            height[active] = now
+            if not (active := active[is_moving]).size:
                 return parameters, True
         return parameters, False
 
 
-def _share(part: Floats, total: Floats) -> Floats:
+def share_of(part: Floats, total: Floats) -> Floats:
     return np.divide(part, total, out=np.zeros(np.broadcast_shapes(part.shape, total.shape)), where=total > 1e-300)

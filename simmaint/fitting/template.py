@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from simmaint.results.base import printable
+from simmaint.errors import printable
 from simmaint.results.reportable import About
 from simmaint.studyfile.schema import FORMAT
 
@@ -15,9 +15,17 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def study_template(matrix: pd.DataFrame, about: About, notes: Iterable[str]) -> str:
+def _rows(matrix: pd.DataFrame) -> str:
+    return "\n".join(f"  [{', '.join(f'{chance:.10g}' for chance in row)}]," for row in matrix.to_numpy())
+
+
+def study_template(matrix: pd.DataFrame, about: About, notes: Iterable[str], confusion: pd.DataFrame | None) -> str:
     labels = matrix.index.tolist()
-    rows = "\n".join(f"  [{', '.join(f'{chance:.10g}' for chance in row)}]," for row in matrix.to_numpy())
+    fleet = (
+        ""
+        if confusion is None
+        else f"\n[fleet]\nconfusion = [\n{_rows(confusion)}\n]\n".replace("\n", "\n# ").removesuffix("# ")
+    )
     comments = "\n".join(f"# {line}" for note in notes for line in textwrap.wrap(printable(note), 100))
     return f"""{comments}
 format = {FORMAT}
@@ -37,7 +45,7 @@ actions = [{{ name = "replace", cost = "replacement", to = {_toml(labels[0])} }}
 
 [model.deterioration]
 matrix = [
-{rows}
+{_rows(matrix)}
 ]
 
 [objective]
@@ -45,4 +53,4 @@ average = true     # or rate = 0.04
 
 [policies]
 "replace when worst" = {{ threshold = {_toml(labels[-1])} }}
-"""
+{fleet}"""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from simmaint.errors import ModelError, shown
 from simmaint.model.arrays import Floats, check_entries
-from simmaint.model.matrices import Table, as_numbers, square
+from simmaint.model.matrices import Table, as_numbers, in_state_order, square
 from simmaint.model.states import Label, States
 from simmaint.model.wear.tails import Tail
 
@@ -82,9 +82,9 @@ def cost_at(place: str, cost: Any, states: States, positions: np.ndarray) -> Flo
     if callable(cost):
         values = apply(place, cost, positions)
     else:
-        if isinstance(cost, pd.Series) and isinstance(cost.index, pd.RangeIndex):
-            cost = cost.to_numpy()
-        if isinstance(cost, Mapping | pd.Series):
+        if isinstance(cost, pd.Series):
+            cost = cost.to_numpy()[in_state_order(place, cost, cost.index, states) if states.labels else slice(None)]
+        if isinstance(cost, Mapping):
             items = list(cost.items())
             cost = [items[index][1] for index in states.order([label for label, _ in items], place)]
         values = as_numbers(place, cost)

@@ -5,7 +5,9 @@ import numbers
 from dataclasses import dataclass
 from typing import ClassVar
 
-from simmaint.errors import ModelError, real, shown
+from simmaint.errors import ModelError, announce, collecting, real, shown
+
+_LIKE_A_RATE = 0.25
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,30 @@ class Discounted:
                 "use the average criterion: Average(), or average = true in a study file"
             )
         object.__setattr__(self, "discount", real("discount", self.discount, 0, 1))
+        if self.discount <= _LIKE_A_RATE:
+            announce(
+                [
+                    f"discount: a factor of {self.discount:.4g} a period is an interest rate of "
+                    f"{1 / self.discount - 1:,.0%}. For a rate of {100 * self.discount:.4g}%, "
+                    f"write rate = {self.discount:.4g}, or "
+                    f"Discounted.from_rate({self.discount:.4g})"
+                ]
+            )
 
     @classmethod
     def from_rate(cls, rate: float) -> "Discounted":
         """The criterion for an interest rate per period: 0.04 gives the discount 1 / 1.04."""
-        return cls(1 / (1 + real("rate", rate, above=0)))
+        rate = real("rate", rate, above=0)
+        with collecting():  # the doubt is about the rate
+            criterion = cls(1 / (1 + rate))
+        if rate >= 1:
+            announce(
+                [
+                    f"rate: {rate:g} is an interest rate of {rate:,.0%} a period. For {rate:g}%, write "
+                    f'{rate / 100:g}, or "{rate:g}%" in a study'
+                ]
+            )
+        return criterion
 
     def __str__(self) -> str:
         return f"discounted cost (factor {self.discount:.8g} a period)"
@@ -70,7 +91,8 @@ def discount_of(criterion: Criterion) -> float:
 
 def criterion_for(discount: float) -> Criterion:
     """The inverse of `discount_of`."""
-    return Average() if discount == 1 else Discounted(discount)
+    with collecting():  # any doubt was voiced when it was first made
+        return Average() if discount == 1 else Discounted(discount)
 
 
 def as_code(criterion: Criterion) -> str:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from simmaint.errors import ModelError, announce, collecting, listing, one_of, shown
+from simmaint.errors import ModelError, announce, collecting, listing, one_of, printable, shown
 from simmaint.model.actions import Action, Inspection
 from simmaint.model.arrays import check_entries
 from simmaint.model.costs import Cost
 from simmaint.model.cycle import Cycle
-from simmaint.model.matrices import Table, is_labelled, own_copy, square, stochastic
+from simmaint.model.matrices import SOURCE, Table, is_labelled, own_copy, square, stochastic
+from simmaint.model.slips import slips_in
 from simmaint.model.states import Label, States
 from simmaint.model.wear.laws import Law
 from simmaint.model.windows import ModelArrays, Timing
@@ -66,12 +67,16 @@ class Model:
         actions = None if actions is None else _checked_actions(actions)
         with collecting() as warnings:
             labels = states_of(deterioration, states)
+            sources = _sources(deterioration, operating_cost, repair_cost, actions or ())
             if not isinstance(deterioration, Law):
                 if actions is None:
                     check_entries("repair_cost", len(labels.labels or ()) ** 2)
                 deterioration = stochastic("deterioration", square("deterioration", deterioration, labels), labels)
             costs = own_copy(operating_cost), repair_cost
-            self._arrays = ModelArrays(labels, deterioration, *costs, actions, inspection or Inspection(), timing)
+            self._arrays = ModelArrays(
+                labels, deterioration, *costs, actions, inspection or Inspection(), timing, sources
+            )
+            announce(slips_in(self._cycle))
         self._warnings = announce(warnings)
         # `replace` must not see later changes to the caller's table. The checked one serves where it lost nothing.
         is_whole = np.ndim(cast(ArrayLike, repair_cost)) == 2 and np.isfinite(self._cycle.operating).all()
@@ -110,10 +115,14 @@ class Model:
         arguments = {name: getattr(self._arrays, name) for name in names}
         if not isinstance(changes.get("deterioration"), Law) or not isinstance(self.states, range):
             arguments["states"] = self.states
-        return Model(**arguments | changes)
+        model = Model(**arguments | changes)
+        for name in ("deterioration", "repair_cost"):  # these were kept without their tables
+            if name not in changes and (source := self._arrays.sources.get(place := name.replace("_", " "))):
+                model._arrays.sources[place] = source
+        return model
 
     def __repr__(self) -> str:
-        return f"<Model: {self._arrays.in_words()}>"
+        return printable(f"<Model: {self._arrays.in_words()}>")
 
 
 def check_model(model: Model) -> None:
@@ -126,6 +135,18 @@ def arrays_of(model: Model) -> ModelArrays:
     """What the other packages work with."""
     check_model(model)
     return model._arrays
+
+
+def _sources(deterioration: object, operating: object, repair: object, actions: Iterable[Action]) -> dict[str, str]:
+    """The cells behind each table that was read from a file."""
+    tables = {"deterioration": deterioration, "operating cost": operating, "repair cost": repair}
+    for action in actions:
+        tables |= {f"cost of {shown(action.name)}": action.cost, f"outcome of {shown(action.name)}": action.outcome}
+    return {
+        place: table.attrs[SOURCE] + (f", column {shown(table.name)}" if isinstance(table, pd.Series) else "")
+        for place, table in tables.items()
+        if isinstance(table, pd.DataFrame | pd.Series) and SOURCE in table.attrs
+    }
 
 
 def _checked_actions(actions: Iterable[Action]) -> tuple[Action, ...]:

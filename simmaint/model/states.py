@@ -83,6 +83,10 @@ class States:
     def quoted(self, position: SupportsInt) -> str:
         return shown(self.label(position))
 
+    def are(self, labels: Sequence[Label]) -> bool:
+        """Whether these are just the states, in any order."""
+        return len(labels) == len(self.labels or ()) and set(map(_key, labels)) == set(self._positions)
+
     def order(self, labels: Sequence[Label], place: str) -> list[int]:
         """For each state, where its label stands among the given ones, which must name each state once."""
         where = {self.position(label, place): index for index, label in enumerate(labels)}

@@ -36,6 +36,7 @@ class ModelArrays:
     actions: tuple[Action, ...] | None
     inspection: Inspection
     timing: Timing
+    sources: dict[str, str]  # the cells behind each table that came from a file
     _windows: dict[int, Cycle] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

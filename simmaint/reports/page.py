@@ -1,14 +1,17 @@
 """A result as one self-contained HTML page."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
 import jinja2
+import pandas as pd
 
+from simmaint.errors import printable
 from simmaint.reports import stories
 from simmaint.reports.comparison_story import comparison_story
-from simmaint.reports.parts import Story
+from simmaint.reports.parts import Section, Story
 from simmaint.results.base import PROSE, Result
 from simmaint.results.reportable import About, described
 
@@ -21,8 +24,17 @@ _STORIES: dict[str, Callable[[Any], Story]] = {
 }
 
 
+def _model_section(about: About) -> Section:
+    heading, *rows = about.by_state
+    return Section(
+        "The model as it was read", about.readback, pd.DataFrame(rows, columns=heading).set_index(heading[0])
+    )
+
+
 def render(result: Result, about: About) -> str:
     story = _STORIES.get(result._kind, stories.plain_story)(described(result, about))
+    if about.readback and result._kind not in ("check", "fit"):
+        story = replace(story, sections=[*story.sections, _model_section(about)])
     facts = {
         "Model": about.model,
         "Parameters": about.parameters,
@@ -30,7 +42,11 @@ def render(result: Result, about: About) -> str:
         "Version": f"simmaint {about.version}",
     }
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
     )
     warnings = [*result.warnings, *story.warnings]
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))

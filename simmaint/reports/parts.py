@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from simmaint.reports.plots.style import height
 
 _WIDTHS = {"wide": 7.4, "narrow": 3.9}  # inches; a phone gets a drawing of its own, so that its text stays legible
+_SETTINGS = threading.Lock()  # matplotlib has one set of them for all threads
 _DRAWING: Any = {"svg.fonttype": "none", "svg.hashsalt": "simmaint", "hatch.color": "white", "hatch.linewidth": 0.6}
 
 
@@ -26,7 +28,7 @@ class Picture:
     @classmethod
     def of(cls, caption: str, plot: Callable[..., object], *arguments: object, rows: int = 0) -> "Picture":
         sources = {}
-        with matplotlib.rc_context(), warnings.catch_warnings():
+        with _SETTINGS, matplotlib.rc_context(), warnings.catch_warnings():
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(_DRAWING)
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser sets the text in its own fonts

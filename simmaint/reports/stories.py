@@ -14,7 +14,7 @@ from simmaint.results.base import Result
 from simmaint.results.digits import figure, percent
 
 if TYPE_CHECKING:
-    from simmaint.fitting.fitting import Fit
+    from simmaint.fitting.result import Fit
     from simmaint.studies.fleet import FleetResult
     from simmaint.studies.verification import Verification
     from simmaint.sweeps.sweep import Sweep
@@ -73,20 +73,26 @@ def fit_story(fitted: Fit) -> Story:
             "How fast units wear",
             table=fitted._display().head(_MOST_ROWS),
             pictures=[]
-            if fitted.form == "increments"
+            if fitted.form == "increments" or fitted.families
             else [Picture.of("Intervals come from resampling whole units.", plots.staying_chances, fitted)],
         ),
         Section("Observed against predicted", pictures=[Picture.of(caption, plots.fit_check, fitted)]),
         Section(
             "The transition matrix",
             [
-                f"The chance of each state after one {period}, by the state now."
+                f"The chance of each state after one {period}, by the state "
+                f"now{', for all families together' * bool(fitted.families)}."
                 if size <= _MOST_COLUMNS
                 else "It is too wide to print; the study file and the JSON have it."
             ],
             matrix if size <= _MOST_COLUMNS else None,
         ),
     ]
+    if fitted.confusion is not None and size <= _MOST_COLUMNS:
+        misread = fitted.confusion.rename_axis("true state").map(
+            lambda chance: figure(chance, 1e-3) if chance > 5e-4 else ""
+        )
+        sections.append(Section("How states are read", ["The chance of each reading, by the true state."], misread))
     facts = {"Method": fitted.method, "Log-likelihood": f"{fitted.log_likelihood:,.2f}", "Seed": str(fitted.seed)}
     return Story(
         "Fit to inspection records",

@@ -5,7 +5,8 @@ from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from simmaint.results.base import PROSE, Result, printable
+from simmaint.errors import printable
+from simmaint.results.base import PROSE, Result
 
 _MOST_ROWS = 40
 _UNLIMITED = 10_000

@@ -2,14 +2,13 @@
 
 import html
 import json
-import re
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
 
-from simmaint.errors import ModelError
+from simmaint.errors import ModelError, printable
 from simmaint.results.codec import decode, encode
 from simmaint.results.digits import figure
 from simmaint.results.files import PathLike, write_text
@@ -68,7 +67,7 @@ class Result(ABC):
         lines = [*self.summary().splitlines(), *(f"Warning: {warning}" for warning in self.warnings)]
         text = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
         text += "" if table.empty else table.to_html(max_rows=40, index=table.index.name is not None)
-        return f'<div class="tex2jax_ignore mathjax_ignore">{text}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{printable(text)}</div>'
 
 
 class Tabular(Result):
@@ -98,11 +97,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return table.map(lambda cell: figure(cell) if isinstance(cell, float) else "-" if cell is None else str(cell))
 
 
-def printable(text: str) -> str:
-    """Text with control characters spelled out, so that a name cannot drive the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
-
-
 def _inert(cell: object) -> object:
-    risky = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r"))
-    return f"'{cell}" if risky else cell
+    if not isinstance(cell, str):
+        return cell
+    return f"'{printable(cell)}" if cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r") else printable(cell)

@@ -16,6 +16,8 @@ import pandas as pd
 
 T = TypeVar("T")
 
+OPTIONAL = {"optional": True}  # the metadata of a field that stored results may lack. It is written only if it is set
+
 
 class Deferred(Generic[T]):
     """A part of a result that is costly, and is worked out when it is first used or saved."""
@@ -38,7 +40,10 @@ def encode(value: object) -> Any:
     if isinstance(value, pd.DataFrame):
         return _encode_table(value)
     if dataclasses.is_dataclass(value):
-        return {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        parts = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {
+            field.name: encode(part) for field, part in parts if not (field.metadata == OPTIONAL and _is_unset(part))
+        }
     if isinstance(value, np.ndarray | np.generic):
         return encode(value.tolist())
     if isinstance(value, dict):
@@ -48,6 +53,10 @@ def encode(value: object) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _is_unset(value: object) -> bool:
+    return value is None or (isinstance(value, bool | tuple | dict) and not value)
 
 
 def _encode_table(table: pd.DataFrame) -> dict[str, Any]:

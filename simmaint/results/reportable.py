@@ -1,10 +1,11 @@
 """Results that can write a report."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from simmaint.results.base import Result
+from simmaint.results.codec import OPTIONAL
 from simmaint.results.files import PathLike, write_text
 from simmaint.version import __version__
 
@@ -21,6 +22,8 @@ class About:
     parameters: str = ""
     command: str = ""
     version: str = __version__
+    readback: tuple[str, ...] = field(default=(), metadata=OPTIONAL)  # the model in sentences
+    by_state: tuple[tuple[str, ...], ...] = field(default=(), metadata=OPTIONAL)  # as a table, heading first
 
     @property
     def periods(self) -> str:
@@ -54,7 +57,8 @@ class Reportable(Result):
         """
         from simmaint.reports.page import render
 
-        return write_text(path, render(self, replace(self.about.updated(about or About()), **words)))
+        stated: dict[str, Any] = words
+        return write_text(path, render(self, replace(self.about.updated(about or About()), **stated)))
 
 
 def described(result: Result, about: About) -> Result:

@@ -1,7 +1,7 @@
 """Policies side by side: simulated on common random numbers, and held against their exact costs."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
@@ -26,6 +26,7 @@ from simmaint.results.reportable import About, Reportable
 from simmaint.stats.intervals import FALSE_ALARM
 from simmaint.studies.details import Details, details_of
 from simmaint.studies.estimate import method_in_words
+from simmaint.studyfile.readback import read_back
 
 OPTIMAL = "optimal"
 FIXED_INTERVAL = "best fixed interval"
@@ -177,7 +178,7 @@ def compare(
         periods=experiment.periods,
         seed=settings.seed,
         warnings=subject.warnings + announce(warning for warning in warnings if warning not in subject.warnings),
-        about=About(model=subject.words, command=call),
+        about=replace(read_back(model, criterion), model=subject.words, command=call),
         details=Deferred(partial(details_of, model, named, criterion, settings)),
     )
 

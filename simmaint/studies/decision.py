@@ -10,7 +10,7 @@ from simmaint import progress
 from simmaint.errors import ModelError, announce, collecting
 from simmaint.exact.evaluation import policy_answer
 from simmaint.exact.solver import solve
-from simmaint.fitting.fitting import Fit
+from simmaint.fitting.result import Fit
 from simmaint.model.criteria import Criterion, criterion_for
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.policy import Policy, named_policies
@@ -97,11 +97,27 @@ def decide(
     risk = 1 - fitted.confidence
     rows = {}
     for index, (name, policy) in enumerate(named.items()):
-        cost, *others = (policy_answer(one, policy, criterion.discount, position).value[position] for one in models)
+        cost = policy_answer(models[0], policy, criterion.discount, position).value[position]
+        others = np.array([_cost(one, policy, criterion.discount, position) for one in models[1:]])
         regret = (others - least).clip(0)
         share = np.mean(regret <= 1e-9 * np.abs(least))
-        rows[name] = share, cost, *np.quantile(others, [risk / 2, 1 - risk / 2]), regret.mean()
+        rows[name] = (
+            share,
+            cost,
+            *np.quantile(
+                others, [risk / 2, 1 - risk / 2], method="weibull" if np.isfinite(others).all() else "nearest"
+            ),
+            regret.mean(),
+        )
         progress.report(index + 1, len(named))
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["optimal_share", "cost", "low", "high", "regret"])
     announced = fitted.warnings + announce(warnings)
     return Decision(table.rename_axis("policy"), criterion.discount, len(least), fitted.confidence, announced)
+
+
+def _cost(model: Model, policy: Policy, discount: float, start: int) -> float:
+    """inf if the resample has a move that makes one of the policy's waits too long."""
+    try:
+        return float(policy_answer(model, policy, discount, start).value[start])
+    except ModelError:
+        return np.inf

@@ -22,6 +22,7 @@ from simmaint.results.reportable import About, Reportable
 from simmaint.simulation.fleet import MEASURES
 from simmaint.simulation.requests import RULES, Requests, Rule
 from simmaint.stats.intervals import FALSE_ALARM, interval
+from simmaint.studyfile.readback import read_back
 
 _NOT_HERE = (
     *("start", "precision", "absolute_precision", "max_periods", "method"),
@@ -194,7 +195,7 @@ def simulate_fleet(
         warmup=design.warmup,
         seed=settings.seed,
         warnings=tuple(warning for group in fleet.groups for warning in group.model.warnings) + announce(warnings),
-        about=About(model=fleet_in_words(fleet), command=call),
+        about=replace(read_back(fleet.groups[0].model, criterion), model=fleet_in_words(fleet), command=call),
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
@@ -23,6 +23,7 @@ from simmaint.results.base import Tabular
 from simmaint.results.digits import figure, percent
 from simmaint.results.reportable import About, Reportable
 from simmaint.studies.selection import race, standings
+from simmaint.studyfile.readback import read_back
 
 MOST_THRESHOLDS = 1200
 
@@ -183,7 +184,7 @@ def verify_threshold(
         periods=selection.periods,
         seed=settings.seed,
         warnings=subject.warnings + announce([*warnings, *selection.warnings]),
-        about=About(model=subject.words, command=call),
+        about=replace(read_back(model, criterion), model=subject.words, command=call),
     )
 
 

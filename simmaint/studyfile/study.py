@@ -1,6 +1,7 @@
 """Study files: a model, a criterion and some policies, in TOML."""
 
 import math
+import re
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -23,9 +24,9 @@ from simmaint.model.wear.laws import PowerLaw
 from simmaint.results.files import PathLike
 from simmaint.results.reportable import About
 from simmaint.studyfile import packaged
-from simmaint.studyfile.formulas import Formula
+from simmaint.studyfile.readback import read_back
 from simmaint.studyfile.schema import FORMAT, FleetTable, ModelTable, PolicyTable, StudyTable, UnitsTable, validated
-from simmaint.studyfile.values import Values
+from simmaint.studyfile.values import BACKSLASHES, StateFormula, Values
 from simmaint.tables.text import read_text, warn_of_guess
 
 MAX_STUDY_BYTES = 32 * 2**20
@@ -96,7 +97,8 @@ def build(place: str, text: str, folder: Path, with_fleet: bool, /, **overrides:
         values = Values(table.parameters, overrides, folder)
         with collecting() as warnings:
             model = _model(table.model, values)
-        model._warnings = announce(warnings)  # those of its files too
+            criterion = _criterion(table, values)
+        model._warnings = announce(warnings)  # those of its files and its criterion too
         policies = {name: _policy(f"policies.{name}", one, values, model) for name, one in table.policies.items()}
         if table.current is not None and table.current not in policies:
             raise unknown("current", "policy", table.current, list(policies))
@@ -109,18 +111,10 @@ def build(place: str, text: str, folder: Path, with_fleet: bool, /, **overrides:
         fleet, options = _fleet(table.fleet, values, model, policies) if table.fleet and with_fleet else (None, {})
         stated = ", ".join(f"{name} = {value:.12g}" for name, value in values.parameters.items())
         about = About(table.name, table.note, table.currency, table.period, parameters=stated)
+        about = about.updated(read_back(model, criterion))
         again = partial(build, place, text, folder, with_fleet, **overrides)
         return Study(
-            model,
-            _criterion(table, values),
-            policies,
-            values.parameters,
-            table.current,
-            simulation,
-            fleet,
-            options,
-            about,
-            again,
+            model, criterion, policies, values.parameters, table.current, simulation, fleet, options, about, again
         )
 
 
@@ -128,8 +122,10 @@ def _parsed(text: str) -> StudyTable:
     try:
         data = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
-        curly = any(mark in text for mark in "\u201c\u201d")
-        raise ModelError(f"is not valid TOML: {error}{'; use straight quotes' if curly else ''}") from None
+        cure = "; use straight quotes" if any(mark in text for mark in "\u201c\u201d") else ""
+        if re.search("hex|scape|Unicode", str(error)) and "\\" in text:
+            cure = f"; {BACKSLASHES}"
+        raise ModelError(f"is not valid TOML: {error}{cure}") from None
     if data.get("format", FORMAT) != FORMAT:
         raise ModelError(f"format: is {shown(data['format'])}; this simmaint reads format = {FORMAT}")
     table: StudyTable = validated(StudyTable, data)
@@ -168,7 +164,7 @@ def _model(table: ModelTable, values: Values) -> Model:
     return Model(
         deterioration,
         values.by_state("model.operating_cost", table.operating_cost, states),
-        values.repair_cost("model.repair_cost", table.repair_cost),
+        values.repair_cost("model.repair_cost", table.repair_cost, states),
         actions=None if table.actions is None else actions,
         states=labels,
         timing=timing,
@@ -215,7 +211,7 @@ def _policy(place: str, table: PolicyTable, values: Values, model: Model) -> Pol
                     states.label(first), values.label("to", table.to, states), action=table.action
                 )
             case "function":
-                policy = _by_formula(Formula(kind, value, values.parameters, ["found"]), model)
+                policy = _by_formula(values.of_states(kind, value, arrays_of(model).states, "state", "found"), model)
             case "randomized":
                 policy = Policy.randomized(values.numbers(kind, value))
             case "never":
@@ -227,12 +223,12 @@ def _policy(place: str, table: PolicyTable, values: Values, model: Model) -> Pol
     return policy
 
 
-def _by_formula(formula: Formula, model: Model) -> Policy:
+def _by_formula(formula: StateFormula, model: Model) -> Policy:
     """Formulas speak of positions, and policies of labels."""
     if isinstance(model.states, range | None):
         return Policy.from_function(formula)
     positions = States(range(len(model.states)))
-    targets = formula(np.arange(len(model.states))).tolist()
+    targets = formula(np.arange(float(len(model.states)))).tolist()
     return Policy.from_targets(
         arrays_of(model).states.named(positions.position(target, "function") for target in targets)
     )

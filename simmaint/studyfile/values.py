@@ -2,7 +2,8 @@
 
 import keyword
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simmaint.errors import ModelError, listing, shown, unknown
+from simmaint.errors import ModelError, listing, printable, shown, unknown
 from simmaint.model.arrays import Floats
-from simmaint.model.matrices import is_labelled
+from simmaint.model.matrices import LABELLED, is_labelled
 from simmaint.model.states import Label, States
 from simmaint.model.wear.gamma import GammaProcess
 from simmaint.studyfile.formulas import CONSTANTS, FUNCTIONS, Formula
@@ -20,16 +21,33 @@ from simmaint.studyfile.schema import CostFileTable, FileTable, validated
 from simmaint.tables.cost_files import read_costs
 from simmaint.tables.matrix_files import read_matrix
 
+BACKSLASHES = "in double quotes a backslash starts an escape, so write the path as \"C:/Users/...\" or 'C:\\Users\\...'"
 _RESERVED = {"state", "found", "target", "amount", *CONSTANTS, *FUNCTIONS}
 
 
-@dataclass(frozen=True)
-class _RepairFormula:
-    formula: Formula
-    gamma: GammaProcess | None
+_PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
-    def __call__(self, found: Floats, target: Floats) -> Floats:
-        return self.formula(found, target, found - target, *([self.gamma.wear(found)] if self.gamma else []))
+Measures = dict[str, Callable[[Floats], Floats]]  # further variables of a formula, as functions of the position
+
+
+@dataclass(frozen=True)
+class StateFormula:
+    """A formula as a function of the position found, and perhaps of the target's."""
+
+    formula: Formula
+    measures: Measures
+
+    def __call__(self, found: Floats, target: Floats | None = None) -> Floats:
+        positions = (found, found) if target is None else (found, target, found - target)
+        return self.formula(*positions, *(measure(found) for measure in self.measures.values()))
+
+
+@dataclass(frozen=True)
+class _Labels:
+    labels: tuple[float, ...] | None
+
+    def __call__(self, position: Floats) -> Floats:
+        return position if self.labels is None else np.take(self.labels, np.asarray(position, dtype=int))
 
 
 class Values:
@@ -45,9 +63,10 @@ class Values:
             self.parameters[name] = self.number(f"parameters.{name}", math.inf if value is None else value)
 
     def number(self, place: str, value: Any) -> Any:
-        """A number, or a formula of the parameters. None stays None."""
+        """A number, a percentage such as "4%", or a formula of the parameters. None stays None."""
         if isinstance(value, str):
-            return Formula(place, value, self.parameters)()
+            percent = _PERCENT.fullmatch(value)
+            return float(percent[1]) / 100 if percent else Formula(place, value, self.parameters)()
         value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, bool) or not isinstance(value, int | float | None) or value != value:
             raise ModelError(f"{place}: is {shown(value)}; fill in a number or a formula")
@@ -66,15 +85,24 @@ class Values:
         numbered = isinstance(states.labels, range | None) or all(not isinstance(one, str) for one in states.labels)
         return self.number(place, value) if isinstance(value, str) and numbered else value
 
-    def _of_states(self, place: str, text: str, *variables: str) -> tuple[Formula, GammaProcess | None]:
-        """Under gamma wear a formula may also use `wear`, unless a parameter has that name."""
-        gamma = None if "wear" in self.parameters else self.gamma
-        return Formula(place, text, self.parameters, [*variables, "wear"] if gamma else variables), gamma
+    def of_states(self, place: str, text: str, states: States, *variables: str) -> StateFormula:
+        """A formula may also use `label` and, under gamma wear, `wear`; unless a parameter has that name."""
+        measures: Measures = {"wear": self.gamma.wear} if self.gamma else {}
+        if not any(isinstance(label, str) for label in (states.labels or ()) if not isinstance(states.labels, range)):
+            measures["label"] = _Labels(None if isinstance(states.labels, range | None) else tuple(states.labels))
+        elif "label" not in self.parameters and re.search(r"\blabel\b", text):
+            raise ModelError(
+                f"{place}: the formula uses label, but the states are words; give a table by label instead"
+            )
+        measures = {name: measure for name, measure in measures.items() if name not in self.parameters and name in text}
+        return StateFormula(Formula(place, text, self.parameters, [*variables, *measures]), measures)
 
     def _file(self, place: str, table: FileTable) -> tuple[Path, Any]:
         options = {name: value for name, value in table.given().items() if name in FileTable.model_fields}
         if "file" not in options:
             raise ModelError(f"{place}: lacks the key 'file'")
+        if printable(options["file"]) != options["file"] or "\n" in options["file"]:
+            raise ModelError(f"{place}: the file is {shown(options['file'])}; {BACKSLASHES}")
         return self.folder / options.pop("file").replace("\\", "/"), options
 
     def matrix(self, place: str, value: Any) -> Any:
@@ -89,7 +117,7 @@ class Values:
     def by_state(self, place: str, value: Any, states: States) -> Label:
         """A number, a list, a table by label, a column of a file, or a formula of the state's position."""
         if isinstance(value, str):
-            return _StateFormula(*self._of_states(place, value, "state", "found"))
+            return self.of_states(place, value, states, "state", "found")
         if isinstance(value, dict) and "file" in value:
             return self._column(place, validated(CostFileTable, value, place), states)
         if isinstance(value, dict):
@@ -101,7 +129,7 @@ class Values:
         table = read_costs(path, **options)
         first = table.iloc[:, 0]
         if (
-            not is_labelled(table)
+            not (is_labelled(table) or table.attrs[LABELLED])
             and table.shape[1] > 1
             and first.name != source.column
             and set(first) == set(states.labels or ())
@@ -114,19 +142,10 @@ class Values:
             raise unknown(f"{place}: {path}", "column", source.column, list(table.columns))
         return table.iloc[:, 0 if source.column is None else list(columns).index(source.column.casefold())]
 
-    def repair_cost(self, place: str, value: Any) -> Any:
+    def repair_cost(self, place: str, value: Any, states: States) -> Any:
         if isinstance(value, str):
-            return _RepairFormula(*self._of_states(place, value, "found", "target", "amount"))
+            return self.of_states(place, value, states, "found", "target", "amount")
         if isinstance(value, dict):
             path, options = self._file(place, validated(FileTable, value, place))
             return read_costs(path, **options)
         return self.numbers(place, value)
-
-
-@dataclass(frozen=True)
-class _StateFormula:
-    formula: Formula
-    gamma: GammaProcess | None
-
-    def __call__(self, state: Floats) -> Floats:
-        return self.formula(state, state, *([self.gamma.wear(state)] if self.gamma else []))

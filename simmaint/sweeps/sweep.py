@@ -2,14 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
-from loky import ProcessPoolExecutor, cpu_count
 
 from simmaint import progress
 from simmaint.errors import ModelError, announce, collecting, one_of, shown, unknown, whole
@@ -18,19 +17,19 @@ from simmaint.exact.solver import solve
 from simmaint.model.criteria import Criterion
 from simmaint.model.policies.policy import Policy, named_policies
 from simmaint.results.base import Tabular, readable
-from simmaint.results.codec import decode, encode
+from simmaint.results.codec import decode
 from simmaint.results.files import PathLike
 from simmaint.results.reportable import About, Reportable
-from simmaint.simulation.engines.runner import Workers, as_executor
+from simmaint.simulation.engines.runner import Workers
 from simmaint.simulation.streams import Rng, seed_of
 from simmaint.studies.comparison import compare
 from simmaint.studies.verification import verify_threshold
 from simmaint.studyfile.study import Study, load
 from simmaint.sweeps.sweep_folder import Parameters, Record, SweepFolder, point_key
 from simmaint.sweeps.sweep_points import Job
+from simmaint.sweeps.sweep_workers import computed
 
 MAX_POINTS = 1_000_000
-_IN_FLIGHT = 512
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -140,18 +139,20 @@ def run_sweep(
     build = source.rebuilder if isinstance(source, Study) else source
     job = Job(build, task, criterion, None if policies is None else named_policies(policies), seed, keywords)
     identity = {"task": task, "seed": seed, "parameters": sorted(grid), "options": keywords}
-    done = (
-        store.open(identity, lambda stored: _fingerprint(job, points.get(point_key(stored), stored))) if store else {}
-    )
+    done = {}
+    if store:
+        first = next(iter(points.values()))
+        done = store.open(identity, first, lambda stored: _fingerprint(job, points.get(point_key(stored), stored)))
     missing = [point for key, point in points.items() if key not in done]
-    with _computing(job, missing, workers, executor) as finished:
+    with closing(computed(job, missing, workers, executor)) as finished:
         for count, point in enumerate(finished, 1):
             done[point_key(point["parameters"])] = point
             if store:
                 store.store(point)
             progress.report(count, len(missing))
 
-    table = _tidy([(parameters, done[key]) for key, parameters in points.items()])
+    results = [(parameters, done[key]) for key, parameters in points.items()]
+    table = _tidy(results)
     faults = {"failed": table["error"], "have warnings": table["warnings"]}
     warnings = [
         f"{column.notna().sum()} of {len(table)} rows {fault} (see the column {column.name!r}); "
@@ -162,7 +163,7 @@ def run_sweep(
     about = source.about if isinstance(source, Study) else About()
     arguments = "".join(f", {name}={value!r}" for name, value in keywords.items())
     about = about.updated(About(command=f"sm.sweep(study, grid, task={task!r}{arguments}, rng={seed})"))
-    return Sweep(table, tuple(grid), task, seed, announce(warnings), about)
+    return Sweep(table, tuple(grid), task, seed, announce(warnings + _idle_parameters(results)), about)
 
 
 def _check_keywords(task: str, keywords: dict[str, Any]) -> None:
@@ -200,41 +201,19 @@ def _fingerprint(job: Job, parameters: Parameters) -> str:
         return repr(error)
 
 
-@contextmanager
-def _computing(
-    job: Job, points: list[Parameters], workers: int | None, executor: Workers | None
-) -> Iterator[Iterator[Record]]:
-    """The points' results as they finish. Leaving the block abandons the rest."""
-    count = min(cpu_count() if workers is None else whole("workers", workers, 1, 1024), len(points))
-    if executor is None and count <= 1:
-        yield map(job.run, points)
-        return
-    # Unlike the standard pool, loky's pickles lambdas and needs no main guard.
-    pool: Any = as_executor(executor) or ProcessPoolExecutor(count)
-    running: dict[Future[Record], Parameters] = {}
-
-    def results() -> Iterator[Record]:
-        waiting = iter(points)
-        while True:
-            running.update({pool.submit(job.run, p): p for p in itertools.islice(waiting, _IN_FLIGHT - len(running))})
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                point = running.pop(future)
-                lost = future.exception()
-                yield (
-                    {"parameters": encode(point), "error": f"{type(lost).__name__}: {lost}"}
-                    if lost
-                    else future.result()
-                )
-
-    try:
-        yield results()
-    finally:
-        if executor is None:
-            pool.shutdown(kill_workers=bool(running))
-        for future in running:
-            future.cancel()
+def _idle_parameters(points: list[tuple[Parameters, Record]]) -> list[str]:
+    """A warning for each parameter whose values all give the same study and the same result."""
+    finished = [(parameters, point) for parameters, point in points if point["error"] is None]
+    warnings = []
+    for name in points[0][0]:
+        outcomes = defaultdict(set)
+        for parameters, point in finished:
+            outcomes[point_key(parameters | {name: None})].add((point["fingerprint"], str(point["table"])))
+        if len(outcomes) < len(finished) and all(len(distinct) == 1 for distinct in outcomes.values()):
+            warnings.append(
+                f"the parameter {shown(name)} changes nothing: check that a formula uses it, and this task too"
+            )
+    return warnings
 
 
 def _tidy(points: list[tuple[Parameters, Record]]) -> pd.DataFrame:

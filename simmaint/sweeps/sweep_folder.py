@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ def point_key(parameters: Parameters) -> str:
 
 class SweepFolder:
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
         self.manifest = self._read(self.path / _MANIFEST) if (self.path / _MANIFEST).is_file() else None
 
     def _read(self, file: Path) -> Record:
@@ -38,18 +39,25 @@ class SweepFolder:
             raise ModelError(f"{file}: format is {shown(version)}; this simmaint reads format {FORMAT}, so upgrade it")
         return dict(content)
 
-    def open(self, identity: Record, fingerprint: Callable[[Parameters], str]) -> dict[str, Record]:
-        """The finished points by key. Starts a new folder, and refuses one that holds anything else."""
+    def open(self, identity: Record, first: Parameters, fingerprint: Callable[[Parameters], str]) -> dict[str, Record]:
+        """The finished points by key. Starts a new folder, and refuses one that holds anything else.
+
+        Of sweeps that start together, one writes the manifest. Its `first` point tells the others whose study it is.
+        """
         identity = encode(identity)
         if self.manifest is None:
-            self._start(identity)
-            return {}
+            start = {"parameters": encode(first), "fingerprint": fingerprint(first)}
+            self._start(identity | {"first": start})
+            self.manifest = self._read(self.path / _MANIFEST)
+        start = self.manifest.get("first", {})
         for name, value in identity.items():
             if self.manifest.get(name) != value:
                 raise self._foreign(f"its {name} is {shown(self.manifest.get(name))}, not {shown(value)}")
         points = {file.stem.removeprefix("point-"): self._read(file) for file in sorted(self.path.glob("point-*.json"))}
         finished = {key: point for key, point in points.items() if point["error"] is None}
-        for point in finished.values():
+        is_built = bool(re.fullmatch("[0-9a-f]+", start.get("fingerprint", "")))
+        is_built &= bool(finished) or not points  # a study that only ever failed may have been mended
+        for point in [*finished.values(), *[start] * is_built]:
             if fingerprint(point["parameters"]) != point["fingerprint"]:
                 raise self._foreign(f"its point {point['parameters']} was computed for a different study")
         return finished
@@ -60,9 +68,9 @@ class SweepFolder:
             strangers = [file.name for file in self.path.iterdir() if not file.name.startswith(".")]
         except OSError as error:
             raise ModelError(f"{self.path}: cannot be used as an output folder ({error.strerror})") from error
-        if strangers:
+        if strangers and _MANIFEST not in strangers:
             raise self._foreign(f"it holds {shown(strangers[0])} and no {_MANIFEST}")
-        write_text(self.path / _MANIFEST, json.dumps({"format": FORMAT} | identity, indent=1))
+        write_text(self.path / _MANIFEST, json.dumps({"format": FORMAT} | identity, indent=1), replacing=False)
 
     def _foreign(self, reason: str) -> ModelError:
         return ModelError(f"{self.path}: belongs to other work ({reason}); choose a new folder")

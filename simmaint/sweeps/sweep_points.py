@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,6 +22,29 @@ from simmaint.studies.comparison import OPTIMAL, compare
 from simmaint.studies.verification import verify_threshold
 from simmaint.studyfile.study import Study
 from simmaint.sweeps.sweep_folder import Parameters, Record
+
+
+class _OneThread:
+    """One BLAS thread, because its sums depend on their count. The limit is the process's, so points share it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = threadpool_limits(1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()
 
 
 @dataclass(frozen=True)
@@ -47,8 +71,7 @@ class Job:
         """Any failure is part of the answer, so that the other points go on."""
         point = {"parameters": encode(parameters), "error": None}
         try:
-            # One BLAS thread everywhere, because its sums depend on the thread count.
-            with collecting() as warnings, threadpool_limits(1):
+            with collecting() as warnings, _ONE_THREAD:
                 study = self.study(parameters)
                 table = encode(self._table(study))
             return point | {"fingerprint": self.fingerprint(study), "table": table, "warnings": warnings}

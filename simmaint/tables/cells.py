@@ -2,9 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 
-from simmaint.errors import ModelError, one_of, shown
 from simmaint.model.states import Label
 
 DASHES = frozenset({"-", "--", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "."})
@@ -13,8 +11,14 @@ ABSENT = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "\\n", "<na>
 _TOTAL = re.compile(
     r"((grand|row|column|col)[ _]?)?(totals?|sums?|summe|gesamt|somme|suma|totale|totaal|Σ|合計|計):?", re.I
 )
-_NOISE = re.compile(r"[$€£¥]|(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|^'")
+_CURRENCIES = r"EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|BRL|kr\.?|zł"
+_NOISE = re.compile(rf"(?<![A-Za-z])(?:{_CURRENCIES})(?![A-Za-z])|R?[$€£¥]|(?<=\d)[\s'\u2019](?=\d{{3}}(?!\d))|^'")
 _NUMBER = re.compile(r"([+-]?)\s*(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*(%?)", re.ASCII)
+_FAULT = re.compile(r"#(?:[A-ZÄÖÜ/0_¡]{3,}[!?]|N/?[AV]$|#+$)|Err:\d|=(?!=)")
+_ADORNED = re.compile(
+    r"(?:[~≈<>≤≥(]|ca\.?|approx\.?|about|est\.?)?\s*[-+$€£¥]*\s*\d[\d.,' -]*"
+    r"(?:[^\s\d]{0,8}|\s*[(\[].{0,12}|\S{0,2}[-\u2013/]\S{1,8})"
+)
 _INFINITY = frozenset({"inf", "+inf", "infinity", "∞"})
 
 
@@ -37,31 +41,20 @@ def is_number(cell: str) -> bool:
     return cell.lower() in _INFINITY or _match(cell) is not None
 
 
-def decimal_mark(place: str, cells: Iterable[str], given: str | None, usual: str | None, small: bool = False) -> str:
-    """The decimal mark that the cells show. Only numbers like 1,234 leave it open, unless all must be `small`."""
-    one_of("decimal", given, (None, ".", ","))
-    if given:
-        return given
-    shown_by = {}
-    open_cell = None
-    for cell in cells:
-        digits = match[2] if ("," in cell or "." in cell) and (match := _match(cell)) else ""
-        marks = re.findall("[.,]", digits)
-        if len(marks) > 1 and len(set(marks)) == 1:
-            shown_by.update(
-                {"," if marks[0] == "." else ".": cell} if re.fullmatch(r"\d{1,3}(\D\d{3})+", digits) else {}
-            )
-        elif marks and not small and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):
-            open_cell = cell
-        elif marks:
-            shown_by[marks[-1]] = cell
-    if len(shown_by) > 1:
-        raise ModelError(f"{place}: has both {shown(shown_by['.'])} and {shown(shown_by[','])}; use one decimal mark")
-    if not shown_by and open_cell and not (usual and usual in open_cell):
-        raise ModelError(
-            f'{place}: in {shown(open_cell)} the mark may be for decimals or thousands; set decimal to "." or ","'
-        )
-    return next(iter(shown_by), usual or ".")
+def digits_of(cell: str) -> str:
+    """A number's digits with their marks; empty for any other cell."""
+    match = _match(cell)
+    return match[2] if match else ""
+
+
+def is_fault(cell: str) -> bool:
+    """Whether this is a spreadsheet's error, or a formula in place of its value."""
+    return bool(_FAULT.match(cell))
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether a cell is meant as a number, as 12k, 400* and faults are too."""
+    return is_number(cell) or is_fault(cell) or bool(_ADORNED.fullmatch(cell))
 
 
 def number(cell: str, mark: str) -> float | None:

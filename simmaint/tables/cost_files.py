@@ -1,16 +1,22 @@
 """Tables of costs as people save them."""
 
+import re
+from collections.abc import Iterator
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from simmaint.errors import announce
+from simmaint.model.matrices import LABELLED, SOURCE
 from simmaint.results.files import PathLike
+from simmaint.tables.audit import unread
 from simmaint.tables.blocks import STATE_COLUMN, Block, Misfit, the_table
-from simmaint.tables.cells import label
-from simmaint.tables.sheets import Reading
+from simmaint.tables.cells import DASHES, label
+from simmaint.tables.sheet import Reading
 from simmaint.tables.text import warn_of_guess
+
+_OPERATING = re.compile("operat|running|betrieb", re.IGNORECASE)
 
 
 def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
@@ -25,29 +31,26 @@ def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
     >>> sm.read_costs("costs.csv")["operating"].to_dict()
     {'good': 0.0, 'worn': 1250.5}
     """
-    (table, blanks), sheet = the_table(
-        path, options, "cost table", lambda _: False, lambda block: _table(block, options.get("decimal"))
+    table, block = the_table(
+        path, options, "cost table", lambda _: False, lambda one: _table(one, options.get("decimal"))
     )
-    warn_of_guess(sheet.place, sheet.guessed, [*table.index, *table.columns])
-    announce(
-        [f"{sheet.place}: {blanks} blank costs were read as 0; write 0 for free, or inf for not allowed"]
-        if blanks
-        else []
-    )
+    warn_of_guess(block.sheet.place, block.sheet.guessed, [*table.index, *table.columns])
     return table
 
 
-def _table(block: Block, decimal: str | None) -> tuple[pd.DataFrame, int]:
+def _table(block: Block, decimal: str | None) -> pd.DataFrame:
     if len(block.rows) < 2:
         raise Misfit(f"{block.sheet.place}: the table at {block.where} has one row; costs need a row per state")
+    _check_lengths(block)
     cells = block.cells()
-    values = block.numbers(decimal, small=False)
+    values, mark = block.numbers(decimal, small=False)
     header = block.header
     labels = block.labels
     firsts = [row[0] for row in cells]
     across = [cell for cell in cells[0] if cell]
     # A square table's targets may be numbers, which makes its heading look like one more row.
     top = int(len(cells) > 2 and sorted(across[1 - len(cells) :]) == sorted((labels or firsts)[1:]))
+    top |= block.heading is None and _has_numbered_heading(cells, labels)
     header = across if top else header
     named = len(header) == values.shape[1] and STATE_COLUMN.search(header[0])
     left = int(labels is None and values.shape[1] > 1 and bool(top or named or len(header) == values.shape[1] - 1))
@@ -57,6 +60,60 @@ def _table(block: Block, decimal: str | None) -> tuple[pd.DataFrame, int]:
     width = body.shape[1]
     columns = [label(cell) for cell in header[-width:]] if len(header) >= width else None
     table = pd.DataFrame(body, index=[label(name) for name in names] or None, columns=columns)
-    blank = np.array([[not cell for cell in row[left:]] for row in cells[top:]])
-    is_square = width == len(body) and set(table.columns) == set(table.index)
-    return table, int((np.tril(blank, -1) if is_square else blank).sum())
+    table.attrs.update({SOURCE: f"{block.sheet.place}, cells {block.span}", LABELLED: bool(names)})
+    announce([*_left_open(block, table, top, left), *unread(block, mark, values, top)])
+    return table
+
+
+def _has_numbered_heading(cells: list[list[str]], labels: list[str] | None) -> bool:
+    """Such as years or sizes, after a word for the states or a blank."""
+    corner = labels[0] if labels else cells[0][0]
+    return len(cells) > 2 and len(cells[0]) > (labels is None) and (not corner or bool(STATE_COLUMN.fullmatch(corner)))
+
+
+def _check_lengths(block: Block) -> None:
+    """Refuse numbers that were split at their own commas."""
+    sheet = block.sheet
+    line = [] if block.heading is None else sheet.rows[block.heading]
+    headed = max((column + 1 for column, cell in enumerate(line) if cell), default=0)
+    lengths = {
+        row: max(column + 1 for column in [0, *block.columns] if not column or sheet.cell(row, column))
+        for row in block.rows
+    }
+    # R heads no column for its rows' names.
+    is_from_r = set(lengths.values()) == {headed + 1} and not STATE_COLUMN.search(line[0] or "state") if line else False
+    for row, length in lengths.items():
+        is_split = sheet.separator == "," and any(
+            re.fullmatch(r"0\d\d(\.\d+)?", sheet.cell(row, one)) for one in block.columns[1:]
+        )
+        if is_split or (line and length > headed and not is_from_r):
+            heading = f" and the heading has {headed}" if line else ""
+            raise Misfit(
+                f"{sheet.place}: line {sheet.line(row)} has {length} cells{heading}; give each column a heading, and "
+                "write numbers without thousands separators, or in quotes",
+                is_suspect=True,
+            )
+
+
+def _left_open(block: Block, table: pd.DataFrame, top: int, left: int) -> Iterator[str]:
+    """Warnings on blanks and dashes. They are read as 0, but beside a repair they often mean that it is not allowed."""
+    cells = np.array(block.cells(), dtype=object)[top:, left:]
+    matters = np.ones(cells.shape, dtype=bool)
+    if table.shape[0] == table.shape[1] and set(table.columns) == set(table.index):
+        matters = np.array([[column != row for column in table.columns] for row in table.index])
+        is_filled = (cells != "") & ~np.isin(cells, list(DASHES))
+        for half in (np.triu(matters, 1), np.tril(matters, -1)):  # the repairs to worse states, whichever way they run
+            if not (half & is_filled).any():
+                matters &= ~half
+                break
+    is_repair = np.array([not _OPERATING.search(str(name)) for name in table.columns])
+    for kind, which in (("blank", cells == ""), ("dash", np.isin(cells, list(DASHES)) & is_repair)):
+        if found := np.argwhere(which & matters).tolist():
+            places = [
+                block.sheet.address(block.rows[row + top], block.columns[column + left]) for row, column in found[:4]
+            ]
+            yield (
+                f"{block.sheet.place}: {len(found)} {kind} costs were read as 0 "
+                f"({', '.join(places)}{', ...' if len(found) > 4 else ''}); "
+                "write 0 for free, or inf for not allowed"
+            )

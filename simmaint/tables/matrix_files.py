@@ -10,12 +10,13 @@ import pandas as pd
 
 from simmaint.errors import announce, located
 from simmaint.model.arrays import Floats
-from simmaint.model.matrices import stochastic
+from simmaint.model.matrices import LABELLED, SOURCE, stochastic
 from simmaint.model.states import Label, States
 from simmaint.results.files import PathLike
+from simmaint.tables.audit import unread
 from simmaint.tables.blocks import Block, Misfit, the_table
 from simmaint.tables.cells import is_number, label, number
-from simmaint.tables.sheets import Reading
+from simmaint.tables.sheet import Reading
 from simmaint.tables.text import warn_of_guess
 
 
@@ -56,8 +57,8 @@ def read_matrix(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
     >>> sm.read_matrix("wear.csv").loc["good"].tolist()
     [0.85, 0.15]
     """
-    layout, sheet = the_table(path, options, "table", _is_title, lambda block: _layout(block, options.get("decimal")))
-    values = layout.values / layout.scale
+    layout, block = the_table(path, options, "table", _is_title, lambda block: _layout(block, options.get("decimal")))
+    sheet, values = block.sheet, layout.values / layout.scale
     labels = layout.row_labels or layout.column_labels
     with located(sheet.place):
         states = States.of(labels or len(values))
@@ -66,7 +67,9 @@ def read_matrix(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
     warn_of_guess(sheet.place, sheet.guessed, labels or ())
     named = states if labels else States(range(1, len(values) + 1))  # people count a file's rows from 1
     index = pd.Index(labels) if labels else pd.RangeIndex(len(values))
-    return pd.DataFrame(stochastic(sheet.place, values, named).toarray(), index=index, columns=index)
+    table = pd.DataFrame(stochastic(sheet.place, values, named).toarray(), index=index, columns=index)
+    table.attrs.update({SOURCE: f"{sheet.place}, cells {block.span}", LABELLED: bool(labels)})
+    return table
 
 
 def _is_title(cells: list[str]) -> bool:
@@ -92,7 +95,7 @@ def _column_order(place: str, states: States, rows: list[Label], columns: list[L
 
 def _layout(block: Block, decimal: str | None) -> _Layout:
     """The reading that makes the block square and leaves the fewest rows with a wrong sum."""
-    values = block.numbers(decimal, small=True)
+    values, mark = block.numbers(decimal, small=True)
     layouts = sorted(_layouts(block, values), key=lambda layout: (layout.faults, -len(layout.values)))
     rows, columns = values.shape
     if not layouts:
@@ -104,6 +107,7 @@ def _layout(block: Block, decimal: str | None) -> _Layout:
         )
     best = layouts[0]
     block.refuse_text(best.values, best.top, best.left)
+    announce(unread(block, mark, values, best.top))
     return best
 
 

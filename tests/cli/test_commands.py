@@ -142,3 +142,15 @@ def test_type_checkers_see_exactly_the_public_names():
     block.body = [node for node in block.body if isinstance(node, ast.ImportFrom)]
     assert sorted(alias.name for node in block.body for alias in node.names) == sm.__all__
     assert all(getattr(sm, name).__doc__ for name in sm.__all__)
+
+
+def test_fit_says_plainly_which_studies_it_wrote(run):
+    records = Path(__file__).parent.parent / "fitting" / "files" / "clean.csv"
+    command = f"fit {shlex.quote(str(records))} --unit unit --time time --state state --resamples 0"
+    assert "No study was written" in run(command).out
+    assert not Path("clean-study.toml").exists()
+    assert "Study: " in run(f"{command} --states 9,8,7").out
+    again = run(f"{command} --states '9,8 or worse'")
+    assert "was left as it is" in again.out
+    assert "does not hold this fit" in again.err
+    assert "3 states, best first: 9, 8, 7" in run("check clean-study.toml --set wear_cost=1 --set replacement=9").out

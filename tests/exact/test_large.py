@@ -26,7 +26,7 @@ def test_each_elimination_matches_numpy(seed):
     moves = np.triu(moves, -(seed % 4) * 5) + moves * (np.arange(size) == 0)
     leak, right = rng.random(size) / 10, rng.normal(size=size)
     system = np.diag(leak + moves.sum(axis=1)) - moves
-    for factors in (DenseFactors(moves, leak), BackwardFactors.of(sparse.csr_array(moves), leak)):
+    for factors in (DenseFactors(moves, leak), BackwardFactors.of(sparse.csr_array(moves), leak, 1000)):
         assert factors.totals(right) == pytest.approx(np.linalg.solve(system, right), abs=1e-9)
         assert factors.visits(right) == pytest.approx(np.linalg.solve(system.T, right), abs=1e-9)
 
@@ -36,7 +36,7 @@ def test_a_chain_that_would_fill_up_still_solves_its_equations():
     rows = np.repeat(np.arange(size), 2)
     moves = sparse.csr_array((np.full(2 * size, 0.45), (rows, rng.integers(size, size=2 * size))), (size, size))
     factors, right = factor(moves, np.full(size, 0.1)), rng.random(size)
-    assert factors.subtracts
+    assert not isinstance(factors, BackwardFactors | DenseFactors)
     assert factors.totals(right) - moves @ factors.totals(right) == pytest.approx(right)
 
 

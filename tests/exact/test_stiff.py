@@ -21,7 +21,9 @@ def stiffer(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_a_policys_cost_keeps_its_digits(seed):
     case = stiffer(seed)
-    found = sm.evaluate(case.model, case.policy, case.criterion)
+    with collecting():  # some costs fall with wear
+        model = case.model
+    found = sm.evaluate(model, case.policy, case.criterion)
     assert found.value[0] == pytest.approx(case.cost(), rel=1e-12, abs=1e-100)
     assert abs(found.value[0] - case.cost()) <= found.error_bound + 1e-100
 

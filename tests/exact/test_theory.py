@@ -124,7 +124,9 @@ def test_a_model_that_breaks_just_one_condition_is_caught(changes, faults):
 
 
 def test_a_forced_repair_that_is_cheaper_than_keeping_a_new_unit_breaks_3():
-    assert failing(sm.Model(np.eye(2), 0, [[5, 0], [1, np.inf]]), "3") == {"3": (1,)}
+    with pytest.warns(sm.SimmaintWarning, match="keeping a unit"):
+        model = sm.Model(np.eye(2), 0, [[5, 0], [1, np.inf]])
+    assert failing(model, "3") == {"3": (1,)}
 
 
 def test_wear_that_is_not_monotone_is_caught():

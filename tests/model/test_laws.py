@@ -71,7 +71,7 @@ def real_gamma_cost(level):
 @pytest.mark.parametrize("call", [sm.evaluate, lambda *problem: sm.simulate(*problem, rng=1)])
 def test_a_coarse_gamma_law_states_its_bias(call):
     model = sm.Model(sm.GammaProcess(2, 0.3, 5), actions=REPLACE)
-    with pytest.warns(sm.SimmaintWarning, match="about 14% shorter"):
+    with pytest.warns(sm.SimmaintWarning, match="about 10% shorter"):
         assert call(model, sm.Policy.threshold(3), AVERAGE).warnings
 
 
@@ -81,6 +81,12 @@ def test_a_gamma_law_that_does_not_warn_is_within_a_percent_of_the_real_process(
     cost = sm.evaluate(sm.Model(law, actions=REPLACE), sm.Policy.threshold(law.state(3)), AVERAGE).value[0]
     assert real_gamma_cost(3) == pytest.approx(17.391, abs=5e-4)
     assert cost == pytest.approx(real_gamma_cost(3), rel=width / 5)
+
+
+def test_steady_gamma_wear_that_loses_a_period_states_its_bias():
+    law = sm.GammaProcess(1e4, 1e-4, width=0.05)
+    with pytest.warns(sm.SimmaintWarning, match="about 9% shorter"):
+        sm.evaluate(sm.Model(law, actions=REPLACE), sm.Policy.threshold(law.state(3)), AVERAGE)
 
 
 def test_a_study_speaks_in_units_of_wear(tmp_path):

@@ -39,6 +39,7 @@ MAKERS = {
     "fit": _fit,
     "fleet": _fleet,
     "sweep": _sweep,
+    "check": lambda: sm.check("machine"),
     "solution": lambda: sm.solve(models.m(repair_cost=1000, inspection=sm.Inspection(1, 3)), AVERAGE),
     "evaluation": lambda: sm.evaluate(models.tijms().replace(timing="inspect_last"), threshold(3), AVERAGE),
     "long_run": lambda: sm.long_run(models.machine(), threshold("poor")),

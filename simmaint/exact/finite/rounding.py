@@ -23,9 +23,8 @@ def rounding_errors(equations: Equations, values: Values) -> Floats:
     size = problem.cycle.size
     found = equations.repair_cost + equations.repair @ values.left
     by_residual = residual_bound(problem, values, found, values.left)
-    if equations.system.subtracts:
-        return np.full(size, by_residual)
     costs = equations.spell_cost, equations.repair_cost
     unsigned = equations.totals(*map(np.abs, costs)) if min(map(np.min, costs)) < 0 else values
-    errors = _ROUNDINGS * EPSILON * (size + problem.waits.max()) * unsigned.by_start(problem.cycle)
+    share = _ROUNDINGS * EPSILON * (size + problem.waits.max()) + equations.system.lost
+    errors = share * np.nan_to_num(np.abs(unsigned.by_start(problem.cycle)), posinf=0)
     return errors if values.gains_vary else np.minimum(errors, by_residual)

@@ -13,19 +13,17 @@ from simmaint.compiling import Arrays, compiled
 from simmaint.model.arrays import LEAST_CHANCE, Floats, Sparse
 
 _MOST_LINKS = 2**27
-_PATIENCE = 200  # operations for each move of the chain
-_MOST_EXTRA = 2**29  # operations
 
 
 @dataclass(frozen=True)
 class BackwardFactors:
     arrays: Arrays
-    subtracts = False
+    lost = 0.0
 
     @classmethod
-    def of(cls, moves: Sparse, leak: Floats) -> "BackwardFactors | None":
-        """None if the chain fills up."""
-        patience = 4 * moves.nnz + min(_PATIENCE * moves.nnz, _MOST_EXTRA) + 2**22
+    def of(cls, moves: Sparse, leak: Floats, effort: int) -> "BackwardFactors | None":
+        """None if the chain fills up, and takes more than so many operations for each move."""
+        patience = effort * moves.nnz
         starts, columns = (part.astype(np.int32, copy=False).view(np.uint32) for part in (moves.indptr, moves.indices))
         room = moves.nnz + 5 * len(leak)
         while room <= moves.nnz + _MOST_LINKS:

@@ -41,7 +41,7 @@ class Classes:
     def _most_visited(self) -> Ints:
         """By class. A chain that all but never leaks has visits in the ratio of its long run."""
         start = np.bincount(self._closed, minlength=len(self.length)).astype(float)
-        leak = np.where(start, _SLIGHT_LEAK if not self.system.subtracts else 1e-12, 1)
+        leak = np.where(start, _SLIGHT_LEAK, 1)
         order = np.argsort(factor(self._moves, leak).visits(start)[self._closed], kind="stable")
         anchors = np.empty_like(self._anchors)
         anchors[self._class[order]] = self._closed[order]  # the most visited is written last

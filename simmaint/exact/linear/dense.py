@@ -9,11 +9,11 @@ from scipy.linalg import blas, lapack
 
 from simmaint.model.arrays import LEAST_CHANCE, Floats
 
-_PANEL = 32  # states that are taken out one by one, before the rest of the table is brought up to date
+_PANEL = 64  # states that are taken out one by one, before the rest of the table is brought up to date
 
 
 class DenseFactors:
-    subtracts = False
+    lost = 0.0
 
     def __init__(self, moves: Floats, leak: Floats) -> None:
         size = len(leak)
@@ -56,4 +56,4 @@ def _update_rest(table: Floats, begin: int, end: int) -> None:
     rest = table[end:]
     if len(rest) and end > begin:
         rest[:, begin:end] = blas.dtrsm(1.0, table[begin:end, begin:end].T, rest[:, begin:end].T, lower=True).T
-        rest[:, end:] -= rest[:, begin:end] @ table[begin:end, end:]
+        rest[:, end:] -= blas.dgemm(1.0, table[begin:end, end:].T, rest[:, begin:end].T).T  # NumPy's has other threads

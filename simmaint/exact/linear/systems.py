@@ -13,15 +13,19 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from simmaint.exact.linear.dense import DenseFactors
-from simmaint.model.arrays import Floats, Sparse, row_of_entries
+from simmaint.model.arrays import LEAST_CHANCE, Floats, Sparse, row_of_entries
 
-_ALWAYS_DENSE = 1200  # states; up to here nothing is compiled
-_MAY_BE_DENSE = 4000
+_ALWAYS_DENSE = 200  # states
+_UNCOMPILED = 1200
 _DENSE_SHARE = 0.1
+_QUICK, _PATIENT = 12, 4000  # operations for each move
+_SLIGHT = 4e-12
 
 
 class Factors(Protocol):
-    subtracts: bool
+    @property
+    def lost(self) -> float:
+        """The share of a total that subtraction may have cost."""
 
     def totals(self, amounts: Floats) -> Floats:
         """From each state, the expected sum of the amounts until the chain leaks."""
@@ -31,26 +35,41 @@ class Factors(Protocol):
 
 
 def factor(moves: Sparse, leak: Floats) -> Factors:
-    """By the method that suits the chain's shape. It must leak in the end, from every state."""
+    """By the quickest method that keeps the digits. The chain must leak in the end, from every state."""
     size = len(leak)
-    if size > _ALWAYS_DENSE:
-        from simmaint.exact.linear.backward import BackwardFactors
-
-        if factors := BackwardFactors.of(moves, leak):
-            return factors
-    if size <= _MAY_BE_DENSE or moves.nnz > _DENSE_SHARE * size**2:
+    if size > _UNCOMPILED and (factors := _backward(moves, leak, _QUICK)):
+        return factors
+    if size <= _ALWAYS_DENSE or moves.nnz > _DENSE_SHARE * size**2:
         return DenseFactors(moves.toarray(), leak)
-    return _ReorderedFactors(moves, leak)
+    reordered = _ReorderedFactors(moves, leak)
+    if reordered.lost <= _SLIGHT:
+        return reordered
+    if size <= _UNCOMPILED:
+        return DenseFactors(moves.toarray(), leak)
+    return _backward(moves, leak, _PATIENT) or reordered
+
+
+def _backward(moves: Sparse, leak: Floats, effort: int) -> Factors | None:
+    from simmaint.exact.linear.backward import BackwardFactors
+
+    return BackwardFactors.of(moves, leak, effort)
 
 
 class _ReorderedFactors:
-    """SuperLU's, for a large chain that is nothing like wear, and would fill up in its own order."""
+    """SuperLU's, for a sparse chain that is small, or would fill up in its own order. They do subtract.
 
-    subtracts = True
+    What that has cost shows in the chance of leaking in the end, which is 1.
+    """
 
     def __init__(self, moves: Sparse, leak: Floats) -> None:
         away = off_diagonal(moves)
-        self._factors = splu((sparse.diags_array(leak + away.sum(axis=1)) - away).tocsc(), diag_pivot_thresh=0.0)
+        leaving = leak + away.sum(axis=1)
+        try:
+            self._factors = splu((sparse.diags_array(leaving) - away).tocsc(), diag_pivot_thresh=0.0)
+        except RuntimeError:  # all digits of some leak were lost
+            leaving = leaving * (1 + 1e-12) + LEAST_CHANCE
+            self._factors = splu((sparse.diags_array(leaving) - away).tocsc(), diag_pivot_thresh=0.0)
+        self.lost = 4 * float(np.nan_to_num(np.abs(self.totals(leak) - 1).max(), nan=1))
 
     def totals(self, amounts: Floats) -> Floats:
         return self._factors.solve(amounts)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simmaint.errors import ModelError, shown, whole
+from simmaint.errors import ModelError, announce, printable, shown, whole
 from simmaint.model.arrays import MAX_PERIODS_AWAY, Floats, Ints, row_of_entries
 from simmaint.model.costs import apply
 from simmaint.model.cycle import Cycle
@@ -26,6 +26,7 @@ from simmaint.model.policies.plan import Plan, check_plan
 from simmaint.model.policies.wording import rule_in_words, runs_of, waits_in_words
 from simmaint.model.states import Label, States
 
+_ASKED_AGAIN = 128  # answers of a policy's function
 _PROBED = 2**12  # a policy's function is tried on this many states to see where it settles
 
 
@@ -76,7 +77,11 @@ class Policy:
 
     @classmethod
     def from_function(cls, target: Callable[..., Label]) -> "Policy":
-        """A function from the state found to the state to leave, both as labels."""
+        """A function from the state found to the state to leave, both as labels.
+
+        It is tabulated once, before anything is solved or simulated, and is not called during a run. So it can have no
+        memory and no chance: a warning says if it answers differently when asked again.
+        """
         if not callable(target):
             raise ModelError(f"policy: got {shown(target)}; from_function needs a function")
         return cls("function", function=target)
@@ -96,10 +101,10 @@ class Policy:
 
     def describe(self, model: Model) -> str:
         """The rule in the model's own labels and action names."""
-        return rule_of(model, self, first_plan(model, self))
+        return printable(rule_of(model, self, first_plan(model, self)))
 
     def __str__(self) -> str:
-        return self.text or kind_of(self).in_words() + waits_in_words(self.waits, States(None))
+        return printable(self.text or kind_of(self).in_words() + waits_in_words(self.waits, States(None)))
 
     def __repr__(self) -> str:
         return f"<Policy: {self}>"
@@ -151,9 +156,11 @@ class _Threshold(PolicyKind):
 
 class _Targets(PolicyKind):
     def in_words(self) -> str:
-        targets = enumerate(self.policy.table)
-        steps = ["keep" if to == at else f"repair to {to}" if to else "replace" for at, to in targets]
-        return rule_in_words(runs_of(steps), States(None))
+        table = self.policy.table
+        best = table[0] if table and isinstance(table[0], int) else 0  # the best state has nowhere else to go
+        targets = enumerate(table, best)
+        steps = ["keep" if to == at else "replace" if to == best else f"repair to {to}" for at, to in targets]
+        return rule_in_words(runs_of(steps), States(range(best, best + len(table))))
 
     def choices(self, menu: Menu) -> np.ndarray:
         targets = [menu.states.position(label, "targets") for label in self.policy.table]
@@ -173,7 +180,18 @@ class _Function(PolicyKind):
         return "repair as a function says"
 
     def choices(self, menu: Menu) -> np.ndarray:
-        return choices_for(menu, function_targets(menu, self.policy.function))
+        targets = function_targets(menu, self.policy.function)
+        first = replace(menu, found=menu.found[:_ASKED_AGAIN]) if menu.states.labels is None else menu
+        for _ in range(max(_ASKED_AGAIN // len(targets), 1) if len(targets) > 1 else 0):
+            if (function_targets(first, self.policy.function) != targets[: len(first.found)]).any():
+                announce(
+                    [
+                        "policy: the function answered differently when asked again, but it is tabulated once and "
+                        "never called during a run. For chance, use Policy.randomized"
+                    ]
+                )
+                break
+        return choices_for(menu, targets)
 
     def settling_state(self, states: States) -> int:
         found = np.append(np.arange(_PROBED), _PROBED * 2.0 ** np.arange(40))

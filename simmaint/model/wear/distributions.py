@@ -62,7 +62,8 @@ def _checked_distribution(steps: Distribution, is_discrete: bool) -> Distributio
     if not (lowest >= 0 and float(lowest).is_integer()):
         raise ModelError(f"increments: the distribution starts at {lowest:g}; {_WHOLE}")
     near = lowest + np.arange(1024)
-    total = float(steps.pmf(near).sum() + steps.sf(near[-1]))
+    with np.errstate(all="ignore"):
+        total = float(steps.pmf(near).sum() + steps.sf(near[-1]))
     if not abs(total - 1) < 1e-6:
         raise ModelError(f"increments: the chances of whole steps sum to {total:.6g}; {_WHOLE}")
     return steps

@@ -13,6 +13,7 @@ from simmaint.model.wear.distributions import Distribution
 from simmaint.model.wear.increments import StepLaw
 
 _TOLERATED = 0.01  # the share of a life that the width may cost without a warning
+_WORKED_OUT = 5000  # states
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,9 @@ class GammaProcess(StepLaw):
         at_least = np.minimum.accumulate(np.concatenate([[1], -np.diff(excess) / width, [0]]).clip(0))
         object.__setattr__(self, "_steps", at_least[:-1] - at_least[1:])
 
-    def wear(self, state: Floats) -> Floats:
+    def wear(self, state: ArrayLike) -> Floats:
         """The wear in the middle of a state."""
-        return (state + 0.5) * self.width
+        return (np.asarray(state, dtype=float) + 0.5) * self.width
 
     def state(self, wear: float) -> int:
         """The state that begins at this wear, for a threshold or a `last_state`. It must be a multiple of the width."""
@@ -91,14 +92,30 @@ class GammaProcess(StepLaw):
         """Turn a cost of the wear, or of the wear found and the wear left, into one of states."""
         return _ByWear(self, cost)
 
+    def _lives(self, count: int) -> tuple[float, float]:
+        """The mean periods to wear through so many states: on the states, and in the real process."""
+        from scipy.signal import lfilter
+        from scipy.special import gammainc
+
+        steps = self._steps[:count]
+        on_states = lfilter([1.0], np.append(self._steps[1:].sum(), -steps[1:]), np.eye(1, count)[0]).sum()
+        level = count * self.width / self.scale
+        shapes = self.shape * np.arange(1, (level + 12 * level**0.5 + 40) / self.shape + 1)
+        return float(on_states), 1 + float(gammainc(shapes, level).sum())
+
     def warnings(self, life: float, discount: float) -> list[str]:
-        wear = life * self.width + (self.shape + 1) * self.scale / 2  # with the mean overshoot
-        if discount < 1:  # the unit is followed only for as long as the discount sees
-            wear = min(wear, self.shape * self.scale / (1 - discount))
+        step = self.shape * self.scale
+        wear = life * self.width + (step + self.scale) / 2  # with the mean overshoot
         share = self.width / 2 / wear
+        if 0 < life <= _WORKED_OUT and wear / step <= 1e4 and self.shape > 1e-3:  # steady wear may lose a whole period
+            on_states, real_life = self._lives(int(life))
+            share = abs(1 - on_states / real_life)
+        if discount < 1:  # the unit is followed only for as long as the discount sees
+            share = max(share, self.width / 2 * (1 - discount) / step)
         if share <= _TOLERATED:
             return []
         return [
             f"GammaProcess: a new unit starts half a state worn, which at a width of {self.width:g} makes its life "
-            f"about {share:.0%} shorter than in the real process. Use a width of {_TOLERATED * wear:.1g} or less"
+            f"about {share:.0%} shorter than in the real process. Try a width of "
+            f"{self.width * _TOLERATED / share / 2:.1g}"
         ]

@@ -26,7 +26,8 @@ class StepLaw(Law):
         if isinstance(self._steps, np.ndarray):
             chances = self._steps
         else:
-            chances = np.append(self._steps.pmf(np.arange(last)), max(self._steps.sf(last - 1), 0))
+            with np.errstate(divide="ignore"):
+                chances = np.append(self._steps.pmf(np.arange(last)), max(self._steps.sf(last - 1), 0))
         at_least = np.cumsum(chances[::-1])[::-1]
         count = min(np.count_nonzero(at_least > NEGLIGIBLE), last + 1)
         return chances[:count] / at_least[0], at_least[:count] / at_least[0]

@@ -11,7 +11,7 @@ from simmaint.reports.plots import style
 from simmaint.results.digits import percent
 
 if TYPE_CHECKING:
-    from simmaint.fitting.fitting import Fit
+    from simmaint.fitting.result import Fit
 
 
 def staying_chances(fitted: Fit, ax: Axes | None = None) -> Axes:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import XAxis, YAxis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from simmaint.results.base import printable
+from simmaint.errors import printable
 from simmaint.results.digits import figure
 from simmaint.results.reportable import About
 

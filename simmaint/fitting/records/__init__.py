@@ -1,0 +1,1 @@
+"""From a table of records to pairs of readings."""

@@ -1,0 +1,96 @@
+"""Reading a study back before anything is computed from it."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from simmaint.errors import announce, collecting, located
+from simmaint.exact.passage import periods_to_last
+from simmaint.model.criteria import Criterion, discount_of
+from simmaint.model.fleet import fleet_in_words
+from simmaint.model.model import Model, arrays_of
+from simmaint.model.policies.policy import Policy
+from simmaint.results.base import Tabular
+from simmaint.results.digits import figure
+from simmaint.results.files import PathLike
+from simmaint.results.reportable import About, Reportable
+from simmaint.studyfile.readback import cell_in_words, model_by_state, model_in_sentences
+from simmaint.studyfile.study import Study, load
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Check(Tabular, Reportable, kind="check"):
+    """What `check` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By state: the mean periods in it, the operating cost, and each repair's cost; ``inf`` is not allowed.
+    sentences : tuple
+        The states, the timing, the repairs, the interest rate, the cells behind each table, and the policies.
+    """
+
+    table: pd.DataFrame
+    sentences: tuple[str, ...]
+    warnings: tuple[str, ...]
+    about: About
+
+    def summary(self) -> str:
+        return "\n".join(self.sentences)
+
+    def _display(self) -> pd.DataFrame:
+        return self.table.apply(lambda column: column.map(lambda value: cell_in_words(column.name, value)))
+
+
+def check(study: Study | Model | PathLike, criterion: Criterion | None = None) -> Check:
+    """Read a study or a model back as simmaint understood it, with a warning for each likely slip.
+
+    Parameters
+    ----------
+    study : Study, Model or path
+    criterion : Discounted or Average, optional
+        In place of the study's.
+
+    Examples
+    --------
+    >>> report = sm.check("machine")
+    >>> report.table.loc["worn", "mean periods in it"].item(), report.warnings
+    (4.0, ())
+    """
+    found = study if isinstance(study, Study | Model) else load(study)
+    model = found if isinstance(found, Model) else found.model
+    about = About() if isinstance(found, Model) else found.about
+    if criterion is not None:
+        discount_of(criterion)
+    sentences = model_in_sentences(model, criterion or (None if isinstance(found, Model) else found.criterion))
+    if about.period != About.period:
+        sentences.insert(1, f"A period is {'a ' * about.period.isalpha()}{about.period}.".replace("a hour", "an hour"))
+    sentences += _life(model)
+    with collecting() as warnings:
+        sentences += _uses(found) if isinstance(found, Study) else []
+    columns = model_by_state(model)
+    table = pd.DataFrame(columns)
+    table.index = pd.Index(arrays_of(model).states.first(len(table)), name="state")
+    about = about.updated(About(model=arrays_of(model).in_words()))
+    return Check(table, tuple(sentences), model.warnings + announce(warnings), about)
+
+
+def _life(model: Model) -> list[str]:
+    if model.states is None:
+        return []
+    life = periods_to_last(arrays_of(model).cycle.wear)
+    if math.isinf(life):
+        return ["With no repair, a unit may never reach the last state."]
+    return [f"With no repair, a unit reaches the last state after {figure(life, digits=3)} periods on average."]
+
+
+def _uses(study: Study) -> list[str]:
+    lines = [f"Parameters: {study.about.parameters}."] if study.about.parameters else []
+    lines += [_policy(study, name, policy) for name, policy in study.policies.items()]
+    return lines + ([f"The fleet: {fleet_in_words(study.fleet)}."] if study.fleet else [])
+
+
+def _policy(study: Study, name: str, policy: Policy) -> str:
+    with located(f"policy {name!r}"):
+        return f"The policy {name!r}{' (in use today)' * (name == study.current)}: {policy.describe(study.model)}."

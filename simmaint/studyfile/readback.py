@@ -1,0 +1,100 @@
+"""A model read back in words and figures, so that its author can see whether it is what was meant."""
+
+import numpy as np
+
+from simmaint.errors import listing
+from simmaint.model.arrays import Floats
+from simmaint.model.criteria import Criterion
+from simmaint.model.model import Model, arrays_of
+from simmaint.model.repairs import NamedRepairs
+from simmaint.results.digits import figure
+from simmaint.results.reportable import About
+
+STAY = "mean periods in it"
+_TIMINGS = {
+    "inspect_last": "In each period the unit runs and wears, and is then inspected and perhaps repaired.",
+    "inspect_first": "In each period the unit is inspected and perhaps repaired, and then runs and wears.",
+}
+_ROWS = 16  # in a report
+
+
+def model_in_sentences(model: Model, criterion: Criterion | None) -> list[str]:
+    arrays = arrays_of(model)
+    labels, inspection = arrays.states.labels, model.inspection
+    lines = [
+        "States, best first: 0, 1, 2, ... without end."
+        if labels is None
+        else f"{len(labels):,} states, best first: {listing(labels, 12)}"
+        + (f", to {labels[-1]!r}." if len(labels) > 12 else "."),
+        f"{_TIMINGS[model.timing]} (timing {model.timing})".replace(". (", " (") + ".",
+    ]
+    if inspection.cost or inspection.max_wait > 1:
+        lines.append(
+            f"An inspection costs {figure(inspection.cost)}, and they may be up to {inspection.max_wait:,} periods "
+            "apart."
+        )
+    for action in model.actions or ():
+        result = (
+            f"leads to state {action.to!r}"
+            if action.to is not None
+            else f"takes off {action.by} states"
+            if action.by
+            else "has an uncertain result"
+        )
+        down = (
+            f", and keeps the unit down for {action.downtime:,} period{'s' * (action.downtime > 1)}"
+            if action.downtime
+            else ""
+        )
+        lines.append(f"The action {action.name!r} {result}{down}.")
+    if model.actions is None:
+        lines.append("A repair may lead to any better state; the table shows the two ends and the least repair.")
+    if criterion is not None:
+        rate = figure(100 * (1 / criterion.discount - 1), digits=4)
+        lines.append(
+            "Costs are averaged over the long run, with no interest."
+            if criterion.discount == 1
+            else f"Costs are discounted at an interest rate of {rate}% a period (a factor of {criterion.discount:.8g})."
+        )
+    return lines + [f"The {place} is from {source}." for place, source in arrays.sources.items()]
+
+
+def model_by_state(model: Model) -> dict[str, Floats]:
+    """The time in each state, and its costs; inf is not allowed. With no last state, for the first ones."""
+    cycle = arrays_of(model).cycle
+    repairs, found = cycle.repairs, np.arange(cycle.size)
+    with np.errstate(divide="ignore"):
+        staying = cycle.wear.diagonal()
+        leaving = np.where(staying < 1 - 1e-6, 1 - staying, (cycle.wear @ np.ones(cycle.size)) - staying)
+        columns = {STAY: 1 / leaving.clip(0), "operating cost": cycle.operating}
+    if isinstance(repairs, NamedRepairs):
+        columns |= {f"cost to {name}": repairs.cost[:, at] for at, name in enumerate(repairs.names) if at}
+    else:
+        least = np.where(found > 0, repairs.cost[found, found - 1], np.inf)
+        columns |= {"cost to keep": repairs.cost.diagonal(), "cost to repair by 1": least}
+        columns["cost to replace"] = np.where(found > 0, repairs.cost[:, 0], np.inf)
+    return {name: column[: cycle.size - (cycle.tail is not None)] for name, column in columns.items()}
+
+
+def cell_in_words(column: str, value: float) -> str:
+    if np.isfinite(value):
+        return figure(value, digits=3 if column == STAY else 6)
+    return "for ever" if column == STAY else "cannot run" if column == "operating cost" else "not allowed"
+
+
+def read_back(model: Model, criterion: Criterion | None) -> About:
+    """For a report. Of many states it shows the first, the last and some between."""
+    columns = model_by_state(model)
+    count = len(columns[STAY])
+    rows = np.unique(
+        np.append(
+            np.arange(min(count, 3)),
+            np.linspace(0, count - 1, min(count, _ROWS - 2) if count > _ROWS else count).round(),
+        )
+    ).astype(int)
+    states = arrays_of(model).states
+    table = [
+        (str(states.label(row)), *(cell_in_words(name, column[row]) for name, column in columns.items()))
+        for row in rows.tolist()
+    ]
+    return About(readback=tuple(model_in_sentences(model, criterion)), by_state=(("state", *columns), *table))
