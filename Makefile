@@ -24,6 +24,7 @@ results: $(VENV)/.core
 bench: $(VENV)/.bench
 	$(BIN)/python -m experiments.bench_default
 	$(BIN)/python -m experiments.bench_speed
+	$(BIN)/python -m experiments.bench_solver
 	$(BIN)/python -m experiments.bench_scale
 
 $(BIN)/pip:

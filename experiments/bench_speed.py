@@ -1,4 +1,4 @@
-"""simmaint's public calls against peers, in turn in one run. Every pair must agree on its answer."""
+"""simmaint's simulations against peers, in turn in one run. Every pair must agree on its answer."""
 
 import bisect
 import os
@@ -6,15 +6,12 @@ import random
 import subprocess
 import sys
 import tempfile
-from itertools import pairwise
 from pathlib import Path
 
-import mdpsolver
 import numpy as np
 import pandas as pd
 import simpy
-from quantecon.markov import DiscreteDP, MarkovChain
-from scipy import sparse
+from quantecon.markov import MarkovChain
 
 import simmaint as sm
 from experiments.output import hardware, write
@@ -85,45 +82,6 @@ def simulation_rows(row: str) -> list[tuple]:
     ]
 
 
-def solver_rows() -> list[tuple]:
-    """The peers get the two-stage form: left states, then found states, each half-step discounted by sqrt(alpha)."""
-    model, (wear, operating, repair) = sm.examples.bruns("a1"), arrays("a1")
-    size, half, exact = len(wear), 0.9**0.5, 1800.751134
-    found, target = np.tril_indices(size)
-    states, actions = np.append(np.arange(size), size + found), np.append(np.zeros(size, int), target)
-    rewards = -np.append(operating, repair[found, target] / half)
-    repairs = sparse.csr_array((np.ones(len(found)), (np.arange(len(found)), target)))
-    moves = sparse.csr_matrix(sparse.block_array([[None, sparse.csr_array(wear)], [repairs, None]]))
-    dp = DiscreteDP(rewards, moves, half, states, actions)
-
-    bounds = np.searchsorted(states, np.arange(2 * size + 1))
-    chances, columns = (np.split(part, moves.indptr[1:-1]) for part in (moves.data, moves.indices))
-    by_state = [slice(a, b) for a, b in pairwise(bounds)]
-    other = mdpsolver.model()
-    other.mdp(
-        discount=half,
-        rewards=[rewards[part].tolist() for part in by_state],
-        tranMatProbs=[[row.tolist() for row in chances[part]] for part in by_state],
-        tranMatColumns=[[row.tolist() for row in columns[part]] for part in by_state],
-    )
-
-    def agree(value: float) -> None:
-        assert abs(value / exact - 1) < 1e-6, value
-
-    def by_mdpsolver(algorithm: str) -> None:
-        # Starting values stop it from resuming at its last solution.
-        other.solve(algorithm=algorithm, tolerance=1e-3, initPolicy=[0] * 2 * size, initValueVector=[0.0] * 2 * size)
-        agree(-other.getValue(0))
-
-    peers = {f"QuantEcon, {how}": lambda how=how: agree(-dp.solve(how).v[0]) for how in ("pi", "mpi")}
-    peers |= {f"mdpsolver, {how}": lambda how=how: by_mdpsolver(how) for how in ("pi", "mpi")}
-    ratios = {
-        name: ratio(peer, lambda: agree(sm.solve(model, sm.Discounted(0.9)).value[0])) for name, peer in peers.items()
-    }
-    fastest = min(ratios, key=ratios.get)
-    return [("solve, row a1", f"times faster than the fastest peer ({fastest})", *verdict(ratios[fastest], least=20))]
-
-
 def fleet_rows() -> list[tuple]:
     study, periods, runs = sm.examples.load("bridge-deck"), 50, 30
     policy = sm.solve(study.model, study.criterion).policy
@@ -181,10 +139,10 @@ def start_up_rows() -> tuple[list[tuple], str]:
 
 if __name__ == "__main__":
     start_up, first_call = start_up_rows()
-    rows = [*simulation_rows("a3"), *simulation_rows("a2"), *solver_rows(), *fleet_rows(), *start_up]
+    rows = [*simulation_rows("a3"), *simulation_rows("a2"), *fleet_rows(), *start_up]
     write(
         __file__,
-        "Speed against peers",
+        "Simulation against peers",
         f"{hardware()}. Medians of ratios taken in turn, after warming up both sides. Compiled simulations run "
         f"{PERIODS:.0e} periods with the plain estimator; the SimPy loops run {SLOW_PERIODS:.0e} "
         "and are compared per period.",

@@ -247,6 +247,15 @@ def far_steps(rng):
     return _light(rng, dict(zip(steps.tolist(), chances, strict=True)), steps, chances, task)
 
 
+def lumpy_steps(rng):
+    """Nearly all of one size, so that a jump in cost comes back as a staircase."""
+    step = int(spread(rng, 2, 300))
+    steps = np.unique([0, step, rng.choice([step, step, 1, step + 1, 2 * step])])
+    chances = rng.dirichlet([2] * len(steps)) * np.where(steps % step, spread(rng, 1e-4, 1), 1)
+    chances /= chances.sum()
+    return _light(rng, dict(zip(steps.tolist(), chances, strict=True)), steps, chances)
+
+
 def scipy_steps(rng):
     law = stats.poisson(spread(rng, 0.2, 300)) if rng.random() < 0.6 else stats.geom(spread(rng, 0.1, 0.9), loc=-1)
     chances = law.pmf(np.arange(2000))
@@ -350,5 +359,5 @@ def heavy_and_left_alone(rng):
 
 FAMILIES = {
     one.__name__.replace("_", " "): one
-    for one in (short_steps, far_steps, scipy_steps, power_law, zipf_steps, heavy_and_left_alone)
+    for one in (short_steps, far_steps, lumpy_steps, scipy_steps, power_law, zipf_steps, heavy_and_left_alone)
 }

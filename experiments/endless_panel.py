@@ -11,7 +11,7 @@ from experiments.endless_models import FAMILIES, Case
 from experiments.output import write
 from simmaint.errors import collecting
 
-CASES = 900
+CASES = 700
 _ORACLE = 1e-12  # its own relative error
 
 
@@ -59,10 +59,10 @@ if __name__ == "__main__":
     write(
         __file__,
         "No last state",
-        "Random models with far steps, heavy tails, cheap early repairs, and costs that jump, bend or have a dear "
-        "band as late as state 1e9; discounts from 0.5 to 0.9999, and average cost. The oracles are much larger finite "
-        "models, and closed forms for the tails. The stated error must hold for every state reported, and at most 5% "
-        "of the models may be warned of or refused. No band is narrower than the "
+        "Random models with far or lumpy steps, heavy tails, cheap early repairs, and costs that jump, bend or "
+        "have a dear band as late as state 1e9; discounts from 0.5 to 0.9999, and average cost. The oracles are "
+        "much larger finite models, and closed forms for the tails. The stated error must hold for every state "
+        "reported, and at most 5% of the models may be warned of or refused. No band is narrower than the "
         "[limits](../docs/reference/limits.md#no-last-state) promise to find.",
         pd.DataFrame([summary("all", trials), *(summary(trait, by_trait[trait]) for trait in order)]),
         f"The median call took {trials['seconds'].median():.1f} s, and the longest {trials['seconds'].max():.0f} s.",

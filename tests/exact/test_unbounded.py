@@ -215,3 +215,44 @@ def test_a_condition_that_fails_late_is_found(cost, condition):
     assert report[condition].holds is False
     assert min(report[condition].failing_states) >= 4999
     assert sm.check_conditions(sm.Model(sm.PowerLaw(3), lambda i: i, 50), sm.Discounted(0.5))[condition].holds
+
+
+@pytest.mark.parametrize(("step", "first"), [(2, 600), (3, 1500), (10, 5841), (100, 20_000)])
+def test_steps_of_one_size_keep_their_staircase(step, first):
+    model = sm.Model(sm.Increments({0: 0.5, step: 0.5}), actions=[sm.Action("replace", 30, to=0)])
+    policy, alpha = sm.Policy.threshold(first), 0.999
+    found = sm.evaluate(model, policy, sm.Discounted(alpha))
+    steps = np.ceil((first - np.arange(len(found.value))) / step)
+    passage = (alpha / (2 - alpha)) ** steps
+    assert np.abs(found.value - 30 / alpha * passage / (1 - passage[0])).max() <= found.error_bound < 1e-6
+    assert sm.evaluate(model, policy, sm.Average()).value[0] == pytest.approx(30 / (2 * steps[0]), rel=1e-9)
+
+
+def test_an_estimate_holds_where_far_steps_echo_a_threshold():
+    steps, actions = {0: 0.6, 1: 0.3, 150: 0.1}, [sm.Action("clean", lambda found: 300 * (found < 2076), by=5)]
+    endless, long = (
+        sm.evaluate(
+            sm.Model(sm.Increments(steps, last), lambda state: state, actions=actions),
+            sm.Policy.threshold(2071, action="clean"),
+            sm.Discounted(0.7),
+        )
+        for last in (None, 19_000)
+    )
+    assert np.abs(endless.value - long.value[: len(endless.value)]).max() <= endless.error_bound
+
+
+@pytest.mark.parametrize("first", [5, 100])
+def test_states_that_cannot_run_are_infinite_only_as_starts(first):
+    def running(state):
+        return np.where(state >= first, np.inf, 0)
+
+    endless, finite = (
+        sm.solve(sm.Model(sm.Increments([0.5, 0.5], last), running, 30), sm.Discounted(0.999)) for last in (None, 300)
+    )
+    assert endless.value == pytest.approx(finite.value[: len(endless.value)], rel=1e-9)
+    assert np.isinf(endless.value[first])
+
+
+def test_lemma_5_replaces_no_new_unit():
+    model = sm.Model(sm.Increments([0.5, 0.5]), lambda state: state / 1000, actions=[sm.Action("new", 300, to=0)])
+    assert sm.cost_bounds(model) == pytest.approx((0, 150))

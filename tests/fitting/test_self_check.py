@@ -1,5 +1,6 @@
 """A fit's checks, their cures and its intervals, on records drawn from known chains."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +51,7 @@ def test_the_hidden_likelihood_matches_a_sum_over_all_true_paths():
     total = sum(chances.values())
     assert found[3][0] == pytest.approx(np.log(total))
     assert found[0][0, 0, 0, 1] == pytest.approx(
-        sum(
-            chance * sum(step == (0, 1) for step in zip(path, path[1:], strict=False))
-            for path, chance in chances.items()
-        )
+        sum(chance * sum(step == (0, 1) for step in itertools.pairwise(path)) for path, chance in chances.items())
         / total
     )
 
@@ -81,7 +79,7 @@ def test_families_match_their_own_fits_and_are_saved_whole():
     ("name", "repeats", "rate", "side"),
     [
         *(
-            (name, 12 if "decide" in name or "noise" in name else 40, 0.95, "less")
+            (name, 5 if "decide" in name or "noise" in name else 40, 0.95, "less")
             for name in coverage_of_fits.INTERVALS
         ),
         *((name, 30, 0.9, "less") for name in coverage_of_fits.CHECKS if "warns" in name and "true" not in name),

@@ -73,7 +73,8 @@ def test_cells_that_may_be_costs_are_named(text, cell):
 
 
 def test_titles_true_totals_and_notes_pass_in_silence():
-    text = "Costs\nYear,2024\n\nstate,parts,labour,total,note\ngood,1,2,3,new\nworn,4,5,9,\nTotal,5,7,12,\nSource: the yard,,,"
+    text = "Costs\nYear,2024\n\nstate,parts,labour,total,note\n"
+    text += "good,1,2,3,new\nworn,4,5,9,\nTotal,5,7,12,\nSource: the yard,,,"
     assert costs(text).to_dict("list") == {"parts": [1, 4], "labour": [2, 5]}
 
 

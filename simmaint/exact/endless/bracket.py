@@ -29,7 +29,15 @@ class Bracket:
         limits, self.price_doubts = zip(*by_column, strict=True)
         self.prices = np.stack(limits, axis=-1)
         self._unseen = choices.unseen(self.best, probes)
+        if choices.arrays.deterioration.listed_steps:
+            self._unseen.append(self._ripples())
         self.lower, self.upper = self._at_limit(-1), self._at_limit(1)
+
+    def _ripples(self) -> Doubt:
+        """Steps of one size carry a jump back as a staircase. They may leap from node to node, and never meet it."""
+        grid = self.grid
+        amount = self._bends.doubt.max(axis=0) / 4 * self.coarse.leaping
+        return Doubt.of_cells(amount, np.round(grid.nodes[:-1] + grid.widths / 2))
 
     def _at_limit(self, side: int) -> Solved:
         coarse = self.coarse

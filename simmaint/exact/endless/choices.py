@@ -12,7 +12,8 @@ from simmaint.exact.finite.equations import Equations
 from simmaint.exact.finite.iteration import Outcome
 from simmaint.exact.finite.problem import Problem, Values
 from simmaint.model.actions import KEEP
-from simmaint.model.arrays import Floats, Ints, magnitude
+from simmaint.model.arrays import Flags, Floats, Ints, magnitude
+from simmaint.model.landmarks import BARRED
 from simmaint.model.policies.plan import Plan
 from simmaint.model.repairs import NamedRepairs, Repairs
 from simmaint.model.windows import ModelArrays
@@ -38,15 +39,20 @@ class Solved:
         return self.values.by_start(self.plan.cycle)
 
     @cached_property
+    def cannot_start(self) -> Flags:
+        """By node, whether a unit that starts there would have to run where it cannot. Its cost is infinite."""
+        return (self.plan.cycle.operating > BARRED / 2) & (self.by_start > BARRED / 2)
+
+    @cached_property
     def scale(self) -> Floats:
         """By node, what the error of its cost is held against."""
-        first = self.by_start[:FIRST_STATES]
+        first = np.where(self.cannot_start, 0, self.by_start)[:FIRST_STATES]
         may_cancel = first.min() < 0 < first.max()
         return np.maximum(np.abs(self.by_start), max((1e-3 if may_cancel else 1e-15) * magnitude(first), 1e-60))
 
     def weights(self, count: int) -> Floats:
         """A start in each of the first states, which turns their costs into relative ones."""
-        return (np.arange(self.grid.size) < count) / self.scale
+        return ((np.arange(self.grid.size) < count) & ~self.cannot_start) / self.scale
 
 
 class Choices(ABC):

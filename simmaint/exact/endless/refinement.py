@@ -159,19 +159,22 @@ class _Refinement:
         if self._is_capped(best) or (rest.diverges and rest.amount > _ACCEPTED):
             self._refuse(bracket)
         self._check(bracket)
-        errors = (relative + _FLOOR) * scale + rounding_errors(best.equations, best.values)[:window]
-        is_known = (relative <= max(worst, _TARGET)) & (errors <= 4 * errors[: self.needed].max())
-        count = int(np.append(is_known[: 2 * self.needed], False).argmin())
         inspections = [solved.equations.frequencies(self._start(best))[1] for solved in (bracket.lower, bracket.upper)]
         stays = all(visits[window:].sum() <= 1e-16 * visits.sum() for visits in inspections)
+        # The search stops at the first gap below its target, which favours one that is small by luck.
+        errors = (relative + (_FLOOR if stays else _TARGET)) * scale + rounding_errors(best.equations, best.values)[
+            :window
+        ]
+        errors[best.cannot_start[:window]] = 0
+        is_known = (relative <= max(worst, _TARGET)) & (errors <= 4 * errors[: self.needed].max())
+        count = int(np.append(is_known[: 2 * self.needed], False).argmin())
         warning = (
             f"with no last state, the cost could be pinned down only to within {errors[:count].max():.2g}, as it "
             "depends on too many far states; set a last_state"
         )
         is_bound = stays and worst <= _TARGET
-        return Answer(
-            best.by_start[:count], float(errors[:count].max()), bracket, is_bound, [warning] * (worst > _ACCEPTED)
-        )
+        value = np.where(best.cannot_start, np.inf, best.by_start)[:count]
+        return Answer(value, float(errors[:count].max()), bracket, is_bound, [warning] * (worst > _ACCEPTED))
 
 
 def _widened(grid: Grid, window: int) -> Grid:

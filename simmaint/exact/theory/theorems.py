@@ -162,19 +162,20 @@ def cost_bounds(model: Model) -> tuple[float, float]:
     announce([f"Lemma 5's premise fails ({premise.note}), so these need not be bounds"] if not premise.holds else [])
     row = cycle.wear[[0]]
     ends = np.array([checker.amounts(found)[[0, -1]] for found in row.indices])
-    means = (
-        row.data @ ends if model.states is not None else [_mean_over_next(model, cost) for cost in arrays.far.repairs]
-    )
+    means = row.data @ ends
+    if model.states is None:  # the best state needs no replacing, so it costs what keeping does
+        means = [_mean_over_next(model, cost, checker.amounts(0)[0]) for cost in arrays.far.repairs]
     low, high = cycle.operating[0] + cycle.inspection.cost + np.array(means)
     if cycle.inspect_first:  # the repair then falls due a period later, so it may count for less
         low = cycle.operating[0] + cycle.inspection.cost + checker.amounts(0)[0]
     return float(low), float(high)
 
 
-def _mean_over_next(model: Model, cost: FarCost) -> float:
+def _mean_over_next(model: Model, cost: FarCost, when_new: float) -> float:
     """From the best state, with no last one: the average cost of paying it at a renewal in every period."""
     with suppress(ModelError):
-        renewing = Model(arrays_of(model).deterioration, actions=[Action("renew", cost.given, to=0)])
+        renew = Action("renew", lambda found: np.where(found == 0, when_new, cost.given(found)), to=0)
+        renewing = Model(arrays_of(model).deterioration, actions=[renew])
         answer = policy_answer(renewing, Policy.threshold(0, action="renew"), 1.0, 0)
         announce(answer.doubts)
         return float(answer.value[0])

@@ -82,7 +82,7 @@ class StepLaw(Law):
 
     def invert(self, left: Floats, survival: Floats) -> Floats:
         steps, at_least = self._survival
-        return left + np.floor(np.interp(-np.log(survival), -np.log(at_least), steps))
+        return left + np.floor(np.interp(-np.log(survival), -np.log(at_least[at_least > 0]), steps[at_least > 0]))
 
     @cached_property
     def _every_step(self) -> tuple[ListedSteps, SmoothSteps | None]:
