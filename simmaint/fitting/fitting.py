@@ -205,7 +205,9 @@ class _Method:
         resampled = resampled_matrices(estimate.refit, likelihood, matrix, units, self.resamples, self.seed)
         periods = np.einsum("g,gij->i", likelihood.gaps, estimate.moves)
         low, high = entry_intervals(estimate.refit, likelihood, matrix, resampled, periods, units, self.confidence)
-        is_unseen = (estimate.moves.sum(axis=(0, 2))[:-1] < 0.5) & (self.form != "increments")
+        # Pairs from new, at many ages, say how long each state lasts in which some of them end.
+        seen = estimate.moves.sum(axis=(0, 1) if not pairs.before.any() and len(likelihood.gaps) > 2 else (0, 2))
+        is_unseen = (seen[:-1] < 0.5) & (self.form != "increments")
         no_data = scale.states.named(np.flatnonzero(is_unseen))
         improved = pairs.pairs.dropped.get(IMPROVED, 0) + np.count_nonzero(pairs.after < pairs.before)
         worsened = np.count_nonzero(pairs.after > pairs.before)

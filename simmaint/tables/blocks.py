@@ -18,7 +18,9 @@ from simmaint.tables.sheet import Reading, Sheet
 
 T = TypeVar("T")
 
-STATE_COLUMN = re.compile(r"state|(?<!ope)rating|condition|grade|from|found|zustand", re.IGNORECASE)
+STATE_COLUMN = re.compile(
+    r"state|(?<!ope)rating|condition|grade|from|found|zustand|^(nbi|cs|level|stage|class)$", re.IGNORECASE
+)
 _NUMBERED = re.compile(r"#\d+$")
 _RULE_OR_UNIT = re.compile(r"[-=:_\u2013\u2014]+|[(\[]\D*[)\]]|[kM]?[%$€£¥]")
 
@@ -107,7 +109,8 @@ def _block(sheet: Sheet, above: int | None, rows: list[int], numeric: Callable[[
     line = sheet.rows[above] if above is not None else []
     width = max(len(sheet.rows[row]) for row in rows)
     body = [[sheet.cell(row, column) for row in rows] for column in range(width)]
-    if sum(map(bool, line)) <= sum(map(any, body)) / 2:
+    heads_one_column = len(body) == 2 and line[:1] == [""] and _counts_by_one(body[0])
+    if sum(map(bool, line)) <= sum(map(any, body)) / 2 and not heads_one_column:
         line, above = [], None  # a title
     columns: list[int] = []
     labels = None
@@ -130,6 +133,10 @@ def _block(sheet: Sheet, above: int | None, rows: list[int], numeric: Callable[[
         elif not (is_total(title) or is_total(cells[0])) and (filled or title):
             columns.append(column)
     return Block(sheet, rows, columns, above, header, labels)
+
+
+def _counts_by_one(cells: list[str]) -> bool:
+    return all(map(str.isdecimal, cells)) and set(np.diff(list(map(int, cells)))) in ({1}, {-1})
 
 
 def _names_states(line: list[str], column: int) -> bool:

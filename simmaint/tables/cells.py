@@ -11,8 +11,13 @@ ABSENT = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "\\n", "<na>
 _TOTAL = re.compile(
     r"((grand|row|column|col)[ _]?)?(totals?|sums?|summe|gesamt|somme|suma|totale|totaal|Σ|合計|計):?", re.I
 )
-_CURRENCIES = r"EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|BRL|kr\.?|zł"
-_NOISE = re.compile(rf"(?<![A-Za-z])(?:{_CURRENCIES})(?![A-Za-z])|R?[$€£¥]|(?<=\d)[\s'\u2019](?=\d{{3}}(?!\d))|^'")
+_SUMMARY = re.compile(r"(sub[ -]?totals?|all|overall|averages?|avg\.?|mean|mittel(wert)?|moyenne):?", re.I)
+_CURRENCY = (
+    r"(?<![A-Za-z])(?:EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|BRL|INR|Rs\.?|kr\.?|zł)(?![A-Za-z])|R?[$€£¥₹]"
+)
+_SIGNS = {"EUR": "€", "GBP": "£", "JPY": "¥", "USD": "$", "INR": "₹"}
+_DASHED = re.compile(r"(?<=\d[.,])[-\u2013]{1,2}$|^[-\u2013]$")  # 900,- and, once its currency is gone, $ -
+_NOISE = re.compile(rf"{_CURRENCY}|(?<=\d)[\s'\u2019](?=\d{{3}}(?!\d))|^'")
 _NUMBER = re.compile(r"([+-]?)\s*(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?\s*(%?)", re.ASCII)
 _FAULT = re.compile(r"#(?:[A-ZÄÖÜ/0_¡]{3,}[!?]|N/?[AV]$|#+$)|Err:\d|=(?!=)")
 _ADORNED = re.compile(
@@ -26,14 +31,24 @@ def is_total(cell: str) -> bool:
     return bool(_TOTAL.fullmatch(cell))
 
 
+def is_summary(cell: str) -> bool:
+    """Whether a row with this label may sum up the others. But "average" may also be a state."""
+    return is_total(cell) or bool(_SUMMARY.fullmatch(cell))
+
+
+def unit_of(cell: str) -> str:
+    """A number's currency or percent sign, if it has one."""
+    match = re.search(f"{_CURRENCY}|%", cell)
+    return _SIGNS.get(match[0], match[0]) if match else ""
+
+
 def _match(cell: str) -> re.Match[str] | None:
     if match := _NUMBER.fullmatch(cell):
         return match
-    cell = (
-        _NOISE.sub("", unicodedata.normalize("NFKC", cell) if cell[:1] > "\uff00" else cell)
-        .replace("\N{MINUS SIGN}", "-")
-        .strip()
-    )
+    if cell in DASHES:
+        return None
+    cell = _NOISE.sub("", unicodedata.normalize("NFKC", cell) if cell[:1] > "\uff00" else cell)
+    cell = _DASHED.sub("00", cell.replace("\N{MINUS SIGN}", "-").strip())
     return _NUMBER.fullmatch(f"-{cell[1:-1]}" if cell[:1] + cell[-1:] == "()" else cell)
 
 

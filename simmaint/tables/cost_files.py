@@ -7,16 +7,18 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from simmaint.errors import announce
+from simmaint.errors import announce, listing
+from simmaint.model.arrays import Floats
 from simmaint.model.matrices import LABELLED, SOURCE
 from simmaint.results.files import PathLike
 from simmaint.tables.audit import unread
 from simmaint.tables.blocks import STATE_COLUMN, Block, Misfit, the_table
-from simmaint.tables.cells import DASHES, label
+from simmaint.tables.cells import DASHES, is_summary, label, unit_of
 from simmaint.tables.sheet import Reading
 from simmaint.tables.text import warn_of_guess
 
 _OPERATING = re.compile("operat|running|betrieb", re.IGNORECASE)
+_SCALED = re.compile(r"(?<![\d,.])000s?\b|thousand|million|\b[kM] ?[$€£]|[$€£] ?[kKmM]\b|\b[kMT](EUR|USD)")
 
 
 def read_costs(path: PathLike, **options: Unpack[Reading]) -> pd.DataFrame:
@@ -57,12 +59,22 @@ def _table(block: Block, decimal: str | None) -> pd.DataFrame:
     body = values[top:, left:]
     block.refuse_text(body, top, left)
     names = (firsts if left else labels or [])[top:]
+    if len(names) > 2 and (not names[-1] or is_summary(names[-1])) and _ends_in_a_summary(body):
+        body, names = body[:-1], names[:-1]
     width = body.shape[1]
     columns = [label(cell) for cell in header[-width:]] if len(header) >= width else None
     table = pd.DataFrame(body, index=[label(name) for name in names] or None, columns=columns)
     table.attrs.update({SOURCE: f"{block.sheet.place}, cells {block.span}", LABELLED: bool(names)})
-    announce([*_left_open(block, table, top, left), *unread(block, mark, values, top)])
+    doubts = [*_left_open(block, table, top, left), *_clashes(block, table, top, left)]
+    announce([*doubts, *unread(block, mark, values, top)])
     return table
+
+
+def _ends_in_a_summary(values: Floats) -> bool:
+    """The sum of the other rows or, of three or more, their mean."""
+    sums = values[:-1].sum(axis=0)
+    summaries = [sums, sums / (len(values) - 1)] if len(values) > 3 else [sums]
+    return any(np.allclose(values[-1], one, rtol=1e-3) for one in summaries)
 
 
 def _has_numbered_heading(cells: list[list[str]], labels: list[str] | None) -> bool:
@@ -95,9 +107,23 @@ def _check_lengths(block: Block) -> None:
             )
 
 
+def _clashes(block: Block, table: pd.DataFrame, top: int, left: int) -> Iterator[str]:
+    """Warnings on costs in different units, and on headings that repeat."""
+    place, headings = block.sheet.place, [str(name) for name in table.columns]
+    cells = (cell for row in block.cells()[top:] for cell in row[left:])
+    by_unit = {unit_of(cell): cell for cell in dict.fromkeys(cells)}
+    if len(by_unit.keys() - {""}) > 1 or "%" in by_unit:
+        yield f"{place}: {listing(list(by_unit.values()))} were read as plain numbers; give all costs in one currency"
+    scaled = [heading for heading in headings if _SCALED.search(heading)]
+    if 0 < len(scaled) < len(headings):
+        yield f"{place}: the costs under {listing(scaled)} were not scaled to match the others; give all in one unit"
+    if repeated := table.columns[table.columns.duplicated()].tolist():
+        yield f"{place}: several columns are headed {listing(repeated)}; give each a heading of its own"
+
+
 def _left_open(block: Block, table: pd.DataFrame, top: int, left: int) -> Iterator[str]:
     """Warnings on blanks and dashes. They are read as 0, but beside a repair they often mean that it is not allowed."""
-    cells = np.array(block.cells(), dtype=object)[top:, left:]
+    cells = np.array(block.cells(), dtype=object)[top : top + len(table), left:]
     matters = np.ones(cells.shape, dtype=bool)
     if table.shape[0] == table.shape[1] and set(table.columns) == set(table.index):
         matters = np.array([[column != row for column in table.columns] for row in table.index])

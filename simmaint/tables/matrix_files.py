@@ -107,8 +107,19 @@ def _layout(block: Block, decimal: str | None) -> _Layout:
         )
     best = layouts[0]
     block.refuse_text(best.values, best.top, best.left)
-    announce(unread(block, mark, values, best.top))
+    announce([*unread(block, mark, values, best.top), *_ragged(block, best)])
     return best
+
+
+def _ragged(block: Block, layout: _Layout) -> Iterator[str]:
+    """A warning if each row is one cell shorter than the last, as when a triangle is typed from the left."""
+    size = len(layout.values)
+    rows = [row[layout.left : layout.left + size] for row in block.cells()[layout.top : layout.top + size]]
+    if not any(any(row[size - index :]) for index, row in enumerate(rows)):
+        yield (
+            f"{block.sheet.place}: the rows get shorter, and were read from the first column, so the last state leads "
+            "back to the first. If each row starts at its own state, write the zeros before it"
+        )
 
 
 def _layouts(block: Block, values: Floats) -> Iterator[_Layout]:

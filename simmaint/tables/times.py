@@ -60,6 +60,7 @@ class Times:
     periods: Floats
     kind: str  # what they were read as
     days: float = np.nan  # in a period, if that is known
+    is_assumed: bool = False  # whether nothing but the period says what they count
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,11 @@ def unit_named(heading: str) -> str | None:
 
 
 def durations_of(column: TimeCells, clock: Clock) -> Times:
-    return _counted(_numbers(column), _stated_unit(column, clock), clock)
+    values, unit = _numbers(column), _stated_unit(column, clock)
+    is_long = (unit or clock.span[1] or "year") == "year" and not clock.time_unit
+    if is_long and len(values) > 2 and column.mostly((values >= 1850) & (values < 2100)):
+        raise _question(column, "looks like a year, and not a length of time; subtract it, or set time_unit")
+    return _counted(values, unit, clock)
 
 
 def times_of(column: TimeCells, clock: Clock) -> Times:
@@ -110,6 +115,25 @@ def times_of(column: TimeCells, clock: Clock) -> Times:
         raise ModelError(f"{column.where(index)} is {shown(cells[index])}; it must be a date, as the other times are")
     texts = [f"{cell[:4]}-{cell[4:6]}-{cell[6:] or '01'}" for cell in cells] if all(numeric) else cells
     return _dated(dates_of(texts, column.where, clock.day_first, None), column, clock)
+
+
+def doubts_on_gaps(heading: str, gaps: Floats, times: Times, clock: Clock) -> list[str]:
+    """Numbers that are coded dates, or in another unit, show in the gaps between readings."""
+    if not len(gaps) or times.kind == "dates":
+        return []
+    usual, longest = float(np.median(gaps)), float(gaps.max())
+    read = f"{heading}: the times were read as {times.kind}, which makes"
+    if times.is_assumed and not 0.2 < usual < (10 if clock.span[1] else 50):
+        return [
+            f"{read} the usual gap {usual:.3g} periods. If they are coded dates, set time_format; if not, set "
+            "time_unit and period"
+        ]
+    if longest > 30 * usual and longest > 30:
+        return [
+            f"{read} a gap of {longest:,.0f} periods where {usual:.3g} is usual. Look for years of two digits, and for "
+            "codes that mean no time"
+        ]
+    return []
 
 
 def _numbers(column: TimeCells) -> Floats:
@@ -208,10 +232,10 @@ def _question(column: TimeCells, fault: str) -> ModelError:
 def _counted(values: Floats, unit: str | None, clock: Clock) -> Times:
     """Numbers in a unit. If none is known, it is the period's."""
     count, period_unit = clock.span
-    unit = unit or period_unit
+    is_assumed, unit = unit is None, unit or period_unit
     days = count * DAYS[period_unit or unit] if unit else np.nan
     ratio = DAYS[unit] / DAYS[period_unit] if unit and period_unit else 1.0
-    return Times(values * ratio / count, f"counts of {unit}s" if unit else "plain counts", days)
+    return Times(values * ratio / count, f"counts of {unit}s" if unit else "plain counts", days, is_assumed)
 
 
 def _in_years(years: Floats, column: TimeCells, clock: Clock) -> Times:

@@ -12,9 +12,11 @@ from simmaint.tables.records import Column
 
 _NO = re.compile(
     r"[$€£]?\s*[0.,]+\s*[$€£]?|[nf]|false|falsch|faux|keep|kept|ok|(no|not|none|non|nil|nothing|nein|keine?|ohne|sans|"
-    r"aucune?|without|unrepaired|do[ _-]?nothing|inspect\w*([ _]only)?$)([\W_].*|repair\w*|action|work)?",
+    r"ne[ej]|nie|n[aã]o|aucune?|without|unrepaired|do[ _-]?nothing|inspect\w*([ _]only)?$)"
+    r"([\W_].*|repair\w*|action|work)?",
     re.IGNORECASE,
 )
+_TIME = re.compile(r"(19|20)\d\d(?!\d)|\d\d?[./-]\d\d?[./-]\d\d")
 _NUMBERED = re.compile(r"no\.?\s*\d", re.IGNORECASE)  # such as a work order
 
 
@@ -26,6 +28,15 @@ def repairs_in(column: Column) -> tuple[Flags, str]:
     yes, no = (listing([column.cells[code] for code in np.flatnonzero(which)], 6) for which in (is_repair, is_no))
     if is_repair[column.codes].mean() > 0.5 and len(column.codes) >= 20:
         announce([f"{column.name}: marks a repair at most readings, by {yes}; blank whatever is no repair"])
+    is_time = np.array([bool(_TIME.match(cell)) for cell in column.cells], dtype=bool)
+    dated = column.codes[1:][is_time[column.codes[1:]]]
+    if np.count_nonzero(is_time[column.codes[1:]] & (np.diff(column.codes) == 0)) > max(len(dated) / 2, 5):
+        announce(
+            [
+                f"{column.name}: repeats the same date from reading to reading, and each was taken for a repair; keep "
+                "it only at the reading that the repair follows"
+            ]
+        )
     words = f"Taken for a repair: {yes or 'nothing'}" + (f"; for none: {no}." if no else ".")
     return is_repair[column.codes], words
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,26 @@ from simmaint.fitting.records.ratings import MISSING, Ratings, Scale
 from simmaint.fitting.records.transitions import Transitions, from_histories, from_pairs
 from simmaint.model.arrays import Floats, Ints
 from simmaint.results.digits import figure
-from simmaint.tables.cells import as_cell
+from simmaint.tables.cells import as_cell, is_summary
 from simmaint.tables.records import Column, Name, Records
-from simmaint.tables.times import DAYS, Clock, TimeCells, Times, durations_of, looks_like_time, times_of, unit_named
+from simmaint.tables.times import (
+    DAYS,
+    Clock,
+    TimeCells,
+    Times,
+    doubts_on_gaps,
+    durations_of,
+    looks_like_time,
+    times_of,
+    unit_named,
+)
 
 Names = dict[str, Name | Sequence[Name]]  # by option
 
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _COUNT = re.compile(r"\d+(?:\.\d+)?")
+_TALLY = re.compile(r"(counts?|n|freq(uency)?|weights?|number|anzahl)(\W.*)?", re.IGNORECASE)
+_MANY = 0.05  # of the records
 _PAIRED = (
     {"before", "after"},
     {"increment"},
@@ -66,6 +78,11 @@ class Reader:
             repairs, words = repairs_in(column["repair"])
             self.notes.append(words)
         pairs = (self._histories if "time" in column else self._pairs)(column, scale, repairs)
+        for reason in ("no unit or time", "no interval"):
+            if (count := pairs.records.dropped.get(reason, 0)) > _MANY * len(repairs):
+                announce([f"{count:,} of {len(repairs):,} records have {reason}, and were left out"])
+        if names := [cell for cell in column["unit"].cells if is_summary(cell)] if "unit" in column else []:
+            announce([f"{column['unit'].name}: {listing(names)} was taken for a unit; delete rows that sum up others"])
         return pairs, scale, column.get("by")
 
     def _histories(self, column: dict[str, Column], scale: Scale, repairs: np.ndarray) -> Transitions:
@@ -80,6 +97,7 @@ class Reader:
         states = scale.positions(column["state"], None if visit is None else visit.to_numpy())
         pairs = from_histories(units, clock, times, states, repairs, self.repair_is_before, self.keeps_improvements)
         if read and not np.isnan(times).all():
+            announce(doubts_on_gaps(clock.name, pairs.gap, read, self.clock))
             first, last = (
                 clock.cells[clock.codes[pick(times)]].removesuffix(" 00:00:00") for pick in (np.nanargmin, np.nanargmax)
             )
@@ -106,7 +124,14 @@ class Reader:
         clock = column.get("interval") or column.get("age")
         gap, read = self._times(clock, unit, is_duration=True) if clock else (np.ones(count), None)
         pairs = from_pairs(unit, before, after, gap, repairs)
+        named = {one.name for one in column.values()}
+        headings = [name for name in map(as_cell, self.records.table.columns) if name not in named]
+        if tallies := [name for name in headings if _TALLY.fullmatch(name)]:
+            announce([f"the column {listing(tallies)} was ignored; if it counts pairs, repeat each row that often"])
         if clock and read:
+            # Ages are long by nature.
+            read = replace(read, is_assumed=read.is_assumed and "age" not in column)
+            announce(doubts_on_gaps(clock.name, pairs.gap, read, self.clock))
             self.notes.insert(
                 0, f"The column {shown(clock.name)} was read as {read.kind}{_usual_gap(pairs.gap, read)}."
             )
@@ -145,7 +170,7 @@ class Reader:
     def _stacked(self, column: dict[str, Column]) -> dict[str, Column]:
         """A wide table's columns, as if it were long."""
         records, table = self.records, self.records.table
-        times, heading = _times_in_headings(records)
+        times, heading = _times_in_headings(records, {one.name for one in column.values()})
         lines = np.tile(table.index.to_numpy(), len(times))
         stacked = {
             option: Column(one.name, one.place, lines, np.tile(one.codes, len(times)), one.cells)
@@ -159,7 +184,7 @@ class Reader:
         return stacked
 
 
-def _times_in_headings(records: Records) -> tuple[dict[int, str], str]:
+def _times_in_headings(records: Records, named: set[str]) -> tuple[dict[int, str], str]:
     """The time of each column that has one, and the words that stand beside the times."""
     headings = [as_cell(name) for name in records.table.columns]
     times, words = {index: name for index, name in enumerate(headings) if looks_like_time(name)}, "a heading"
@@ -177,7 +202,16 @@ def _times_in_headings(records: Records) -> tuple[dict[int, str], str]:
             f"{records.name}: has the columns {listing(headings)}; name the time and state columns, "
             "or head a column with each year, date or number"
         )
-    if ignored := [headings[index] for index in numbered if index not in times]:
+    table = records.table
+    ratings = set(map(as_cell, pd.unique(table.iloc[:, list(times)].to_numpy(object).ravel()))) - {""}
+
+    def holds_ratings(index: int) -> bool:
+        cells = set(map(as_cell, table.iloc[:, index].unique())) - {""}
+        is_near = min(times) <= index <= max(times) + 1 or not headings[index]
+        return is_near and headings[index] not in named and len(cells & ratings) > len(cells) / 2
+
+    others = [index for index in range(len(headings)) if index not in times]
+    if ignored := [headings[index] for index in others if index in numbered or holds_ratings(index)]:
         announce([f"{records.name}: the columns {listing(ignored)} were ignored; head a rating with its year alone"])
     return times, words
 

@@ -21,9 +21,29 @@ MISSING, UNKNOWN = -1, -2
 _STRAYS = 0.01  # above this share, ratings that are not states mean that the states were given wrongly
 
 
-_AND_BEYOND = re.compile(
-    r"(-?\d+(?:\.\d+)?) (?:or|and) (?:worse|better|less|more|lower|higher|below|above)", re.IGNORECASE
-)
+_AND_BEYOND = re.compile(r"(\S+) (?:or|and) (?:worse|better|less|more|lower|higher|below|above)", re.IGNORECASE)
+
+
+_CODE = re.compile(r"-?9{2,}(\.9+)?|-[19]|8{2,}")
+
+
+def _warn_of_codes(column: Column, is_read: Flags) -> None:
+    """Of a number such as 999 or -1 that lies far from the other readings. `is_read` is by cell."""
+    values = {
+        key: code for code in np.flatnonzero(is_read).tolist() if isinstance(key := _key(column.cells[code]), float)
+    }
+    codes = [value for value in values if _CODE.fullmatch(f"{value:g}")]
+    if not codes or not (others := values.keys() - codes):
+        return
+    low, high = min(others), max(others)
+    for value in codes:
+        if value < 0 <= low or max(low - value, value - high) > high - low:
+            announce(
+                [
+                    f"{column.where(values[value])} is {value:g}, which was taken as a reading; "
+                    "if it is a code, add it to missing"
+                ]
+            )
 
 
 def _parts(name: str) -> list[str]:
@@ -105,9 +125,9 @@ class Scale:
         if key in self._known or not isinstance(key, float):
             return self._known.get(key, UNKNOWN)
         for end in (0, len(self.labels) - 1):
-            if match := _AND_BEYOND.fullmatch(str(self.labels[end])):
+            if (match := _AND_BEYOND.fullmatch(str(self.labels[end]))) and isinstance(edge := _key(match[1]), float):
                 others = [one for one, position in self._known.items() if isinstance(one, float) and position != end]
-                if others and (key - float(match[1])) * (float(match[1]) - others[0]) > 0:
+                if others and (key - edge) * (edge - others[0]) > 0:
                     return end
         return UNKNOWN
 
@@ -131,6 +151,7 @@ class Scale:
         """By record; MISSING or UNKNOWN where there is none. The measures of one `visit` are averaged, and then cut."""
         skipped = self.skipped(column)
         if self.edges is not None:
+            _warn_of_codes(column, ~skipped)
             measures = column.numbers(self.records, skipped)[column.codes]
             means = measures if visit is None else pd.Series(measures).groupby(visit).transform("mean").to_numpy()
             is_single = np.abs(means - measures) <= 1e-12 * np.abs(measures)  # a mean's rounding must not cross a cut
@@ -138,6 +159,8 @@ class Scale:
         by_cell = np.array([self._position(cell) for cell in column.cells], dtype=int)
         skipped &= (by_cell == UNKNOWN) | self._coded(column)  # a state may be called "none"
         by_cell[skipped] = MISSING
+        if any(_AND_BEYOND.fullmatch(str(name)) for name in self.labels):
+            _warn_of_codes(column, by_cell >= 0)
         positions = by_cell[column.codes]
         strays = np.flatnonzero(by_cell == UNKNOWN)
         count = int((positions == UNKNOWN).sum())
