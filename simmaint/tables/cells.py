@@ -88,7 +88,9 @@ def number(cell: str, mark: str) -> float | None:
 
 
 def label(cell: str) -> Label:
-    """Whole numbers are numbers, even when saved as 7.0; all else is text."""
+    """Whole numbers are numbers, even when saved as 7.0 or 7.00E+00; all else is text."""
+    if re.fullmatch(r"-?\d\.\d+[eE]\+0\d", cell, re.ASCII) and float(cell).is_integer():
+        return int(float(cell))
     match = re.fullmatch(r"(-?(?:0|[1-9]\d{0,14}))(?:[.,]0+)?", cell, re.ASCII)
     return int(match[1]) if match else cell
 
