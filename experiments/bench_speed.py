@@ -142,7 +142,7 @@ if __name__ == "__main__":
     rows = [*simulation_rows("a3"), *simulation_rows("a2"), *fleet_rows(), *start_up]
     write(
         __file__,
-        "Simulation against peers",
+        "Speed against peers",
         f"{hardware()}. Medians of ratios taken in turn, after warming up both sides. Compiled simulations run "
         f"{PERIODS:.0e} periods with the plain estimator; the SimPy loops run {SLOW_PERIODS:.0e} "
         "and are compared per period.",

@@ -180,7 +180,7 @@ def _light(rng, given, steps, chances, task=None):
 
     width = len(steps) if task == "never" else max(len(steps), longest / 4)
     while (
-        discount < 1
+        0.3 < discount < 1
         and 25 * longest < depth(discount) / 2
         and task in ("never", "by")
         and depth(discount) * width > _MOST_ENTRIES

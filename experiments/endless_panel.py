@@ -11,7 +11,7 @@ from experiments.endless_models import FAMILIES, Case
 from experiments.output import write
 from simmaint.errors import collecting
 
-CASES = 700
+CASES = 560
 _ORACLE = 1e-12  # its own relative error
 
 
@@ -53,7 +53,7 @@ def summary(name: str, table: pd.DataFrame) -> dict:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
-        trials = pd.DataFrame(pool.map(trial, range(CASES), chunksize=10))
+        trials = pd.DataFrame(pool.map(trial, range(CASES), chunksize=4))
     by_trait = dict(list(trials.explode("traits").groupby("traits")))
     order = [*FAMILIES, *(trait for trait in by_trait if trait not in FAMILIES)]
     write(
