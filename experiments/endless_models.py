@@ -168,10 +168,10 @@ def _timing(rng):
     return ("inspect_last", "inspect_first")[rng.integers(2)]
 
 
-def _light(rng, given, steps, chances, task=None):
+def _light(rng, given, steps, chances, task=None, discounts=_DISCOUNTS):
     """A given policy or the optimum, with a cheap early repair by some states and one to new whose cost grows."""
     mean, longest = steps @ chances, steps.max()
-    discount = float(rng.choice(_DISCOUNTS))
+    discount = float(rng.choice(discounts))
     task = task or rng.choice(_TASKS)
     task = "threshold" if task == "never" and discount == 1 else task
 
@@ -253,7 +253,10 @@ def lumpy_steps(rng):
     steps = np.unique([0, step, rng.choice([step, step, 1, step + 1, 2 * step])])
     chances = rng.dirichlet([2] * len(steps)) * np.where(steps % step, spread(rng, 1e-4, 1), 1)
     chances /= chances.sum()
-    return _light(rng, dict(zip(steps.tolist(), chances, strict=True)), steps, chances)
+    task = rng.choice(_TASKS)
+    # A repair by an amount can leave several closed classes, for which the oracle has no average cost.
+    discounts = _DISCOUNTS[:-2] if task in ("by", "solve") else _DISCOUNTS
+    return _light(rng, dict(zip(steps.tolist(), chances, strict=True)), steps, chances, task, discounts)
 
 
 def scipy_steps(rng):
