@@ -29,7 +29,10 @@ def trial(seed: int) -> dict:
     except sm.ModelError:
         return row
     seconds = time.perf_counter() - began
-    true = case.oracle()[: len(found.value)]
+    try:
+        true = case.oracle()[: len(found.value)]
+    except RuntimeError:  # its own system is singular
+        return {}
     errors = np.abs(found.value[: len(true)] - true)
     return row | {
         "holds": bool((errors <= found.error_bound + _ORACLE * np.abs(true)).all()),
@@ -54,6 +57,7 @@ def summary(name: str, table: pd.DataFrame) -> dict:
 if __name__ == "__main__":
     with ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
         trials = pd.DataFrame(pool.map(trial, range(CASES), chunksize=4))
+    unchecked, trials = trials["traits"].isna().sum(), trials.dropna(subset="traits").astype({"holds": bool})
     by_trait = dict(list(trials.explode("traits").groupby("traits")))
     order = [*FAMILIES, *(trait for trait in by_trait if trait not in FAMILIES)]
     write(
@@ -65,5 +69,6 @@ if __name__ == "__main__":
         "reported, and at most 5% of the models may be warned of or refused. No band is narrower than the "
         "[limits](../docs/reference/limits.md#no-last-state) promise to find.",
         pd.DataFrame([summary("all", trials), *(summary(trait, by_trait[trait]) for trait in order)]),
-        f"The median call took {trials['seconds'].median():.1f} s, and the longest {trials['seconds'].max():.0f} s.",
+        f"The median call took {trials['seconds'].median():.1f} s, and the longest {trials['seconds'].max():.0f} s. "
+        f"The oracle itself failed on {unchecked} more, which are left out.",
     )

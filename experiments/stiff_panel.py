@@ -19,13 +19,14 @@ from simmaint.errors import collecting
 
 CASES = 4000
 _FLOAT = 1e-14  # the oracle's answer is rounded to a float, and so are the ends of an interval
+_OF_THE_MODEL = ("operating_cost: falls", "deterioration: the wear only ever improves")
 _OF_THE_SOLVER = "the exact costs are known only"
 _NOUGHT = 1e-100  # what is left of a cost of 0 by the oracle's discount
 
 
 def doubts(result) -> list[str]:
-    """The simulation's warnings, without those of the exact solver that stands beside it in some results."""
-    return [doubt for doubt in result.warnings if not doubt.startswith(_OF_THE_SOLVER)]
+    """The simulation's warnings, without those on the random model itself, or of the exact solver beside it."""
+    return [doubt for doubt in result.warnings if not doubt.startswith((*_OF_THE_MODEL, _OF_THE_SOLVER))]
 
 
 def judged(truth: float, mean: float, low: float, high: float, warnings: list[str]) -> dict:
