@@ -191,6 +191,6 @@ if __name__ == "__main__":
         f"`verify_threshold` confirmed {confirmed:.0%} of the claims; the rest tie with another threshold, exactly or "
         "to nine digits, unless there is a warning. The last five rows follow plain paths, which cannot wait for the "
         "rare moves: their intervals are widened by what was missed, and they warn. Warnings "
-        "on the accuracy of the exact costs, which some results show beside the simulated ones, are not counted. "
+        "on the random model itself, or on the accuracy of the exact costs beside the simulated ones, are not counted. "
         "The gap is held against the solver's optimum, so the solver's own rounding can count as a miss there.",
     )

@@ -79,7 +79,8 @@ def test_a_program_solved_apart_matches_policy_iteration():
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_a_long_program():
     script = """
-import subprocess, simmaint as sm
+import signal, subprocess, simmaint as sm
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 run = subprocess.run
 subprocess.run = lambda *args, **options: print(flush=True) or run(*args, **options)
 sm.solve(sm.examples.bruns("a1", N=1400), sm.Average(), method="linear_program")
