@@ -52,7 +52,7 @@ def against_peers(model: sm.Model, discount: float, pairs: tuple, least: float) 
         agree(-dp.solve(how, epsilon=tolerance / 2, max_iter=10**4).v[0])
 
     peers = {f"QuantEcon, {how}": lambda how=how: by_quantecon(how) for how in ("pi", "mpi")}
-    if size < 10**6:  # there they take minutes, and have already lost at a tenth of the size
+    if size < 10**6:  # it is not the fastest at a tenth of that size
         peers |= {f"mdpsolver, {how}": lambda how=how: by_mdpsolver(how) for how in ("pi", "mpi")}
     by_quantecon("pi")  # compiles
     fastest = min(peers, key=lambda name: seconds(peers[name]))

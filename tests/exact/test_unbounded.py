@@ -253,6 +253,21 @@ def test_states_that_cannot_run_are_infinite_only_as_starts(first):
     assert np.isinf(endless.value[first])
 
 
+def test_a_narrow_band_that_lumpy_steps_hit_exactly():
+    def running(state):
+        return 100.0 * ((state == 428) | (state == 429)) + 1
+
+    endless, long = (
+        sm.evaluate(
+            sm.Model(sm.Increments({0: 0.85, 133: 0.148, 134: 0.002}, last), running, 1),
+            sm.Policy.never(),
+            sm.Discounted(0.9),
+        )
+        for last in (None, 1000)
+    )
+    assert np.abs(endless.value - long.value[: len(endless.value)]).max() <= endless.error_bound < 1e-6
+
+
 def test_lemma_5_replaces_no_new_unit():
     model = sm.Model(sm.Increments([0.5, 0.5]), lambda state: state / 1000, actions=[sm.Action("new", 300, to=0)])
     assert sm.cost_bounds(model) == pytest.approx((0, 150))

@@ -58,6 +58,18 @@ class _Refinement:
         self._negligible = float(np.clip(1e-16 / arrays.far.spread, LEAST_CHANCE, NEGLIGIBLE))
         self._first = self.choices.first_grid(Grid.of(max(_WINDOW, self.needed + 2), _ENDS[0])).graded()
         self._most_entries = max(_MOST_ENTRIES, 1.3 * self._entries(self._first))
+        if (listed := arrays.deterioration.listed_steps) and listed[0][-1] > len(listed[0]):
+            self._first = self._past_the_landmarks(self._first)
+
+    def _past_the_landmarks(self, grid: Grid) -> Grid:
+        """With every state up to the last landmark that fits. Steps of a few sizes echo a narrow band between nodes."""
+        marks = self.choices.landmarks
+        most = _MOST_NODES / 8
+        while (near := marks[(marks > grid.window - 4) & (marks < most)]).size:
+            if self._fits(wider := _widened(grid, int(near.max()) + 4), 1 / 4):
+                return wider.graded()
+            most = near.max() / 2
+        return grid
 
     def _entries(self, grid: Grid) -> float:
         """The size of the largest table."""
