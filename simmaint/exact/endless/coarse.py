@@ -26,9 +26,8 @@ class Coarse:
         self.choices, self.grid = choices, grid
         node, cell, (chance, along, bulge, lean) = arrays.deterioration.landings(grid.nodes, negligible)
         wear = grid.shared(node, cell, chance - along, along, (size, size))
-        self.leaping = np.bincount(node, chance * (cell > node), size)[
-            :-1
-        ]  # by cell, the chance to pass it in one step
+        # By cell, the chance to pass it in one step.
+        self.leaping = np.bincount(node, chance * (cell > node), size)[:-1]
         inside = bulge > 0
         layout = cell[inside].astype(np.int32), np.searchsorted(node[inside], np.arange(size + 1)).astype(np.int32)
         self.bulges, self._leans = (

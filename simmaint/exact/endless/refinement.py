@@ -174,9 +174,8 @@ class _Refinement:
         inspections = [solved.equations.frequencies(self._start(best))[1] for solved in (bracket.lower, bracket.upper)]
         stays = all(visits[window:].sum() <= 1e-16 * visits.sum() for visits in inspections)
         # The search stops at the first gap below its target, which favours one that is small by luck.
-        errors = (relative + (_FLOOR if stays else _TARGET)) * scale + rounding_errors(best.equations, best.values)[
-            :window
-        ]
+        floor = _FLOOR if stays else _TARGET
+        errors = (relative + floor) * scale + rounding_errors(best.equations, best.values)[:window]
         errors[best.cannot_start[:window]] = 0
         is_known = (relative <= max(worst, _TARGET)) & (errors <= 4 * errors[: self.needed].max())
         count = int(np.append(is_known[: 2 * self.needed], False).argmin())

@@ -160,11 +160,11 @@ def cost_bounds(model: Model) -> tuple[float, float]:
         raise ModelError(f"cost_bounds: {checker.misfit}; Lemma 5 is about the paper's model")
     premise = checker.all()["AC"]
     announce([f"Lemma 5's premise fails ({premise.note}), so these need not be bounds"] if not premise.holds else [])
-    row = cycle.wear[[0]]
-    ends = np.array([checker.amounts(found)[[0, -1]] for found in row.indices])
-    means = row.data @ ends
     if model.states is None:  # the best state needs no replacing, so it costs what keeping does
         means = [_mean_over_next(model, cost, checker.amounts(0)[0]) for cost in arrays.far.repairs]
+    else:
+        row = cycle.wear[[0]]
+        means = row.data @ np.array([checker.amounts(found)[[0, -1]] for found in row.indices])
     low, high = cycle.operating[0] + cycle.inspection.cost + np.array(means)
     if cycle.inspect_first:  # the repair then falls due a period later, so it may count for less
         low = cycle.operating[0] + cycle.inspection.cost + checker.amounts(0)[0]

@@ -29,8 +29,8 @@ def repairs_in(column: Column) -> tuple[Flags, str]:
     if is_repair[column.codes].mean() > 0.5 and len(column.codes) >= 20:
         announce([f"{column.name}: marks a repair at most readings, by {yes}; blank whatever is no repair"])
     is_time = np.array([bool(_TIME.match(cell)) for cell in column.cells], dtype=bool)
-    dated = column.codes[1:][is_time[column.codes[1:]]]
-    if np.count_nonzero(is_time[column.codes[1:]] & (np.diff(column.codes) == 0)) > max(len(dated) / 2, 5):
+    repeats = (np.diff(column.codes) == 0)[is_time[column.codes[1:]]]
+    if repeats.sum() > max(len(repeats) / 2, 5):
         announce(
             [
                 f"{column.name}: repeats the same date from reading to reading, and each was taken for a repair; keep "
