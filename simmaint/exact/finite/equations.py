@@ -20,6 +20,14 @@ from simmaint.model.arrays import Floats, Sparse, is_certain, rows_of
 from simmaint.model.policies.plan import Plan
 
 
+def _merged(chances: Floats, columns: np.ndarray, starts: np.ndarray) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """The same rows, with neighbouring entries of one column added up. Most of a long row ends in the same repair."""
+    opens = np.append(True, columns[1:] != columns[:-1])
+    opens[starts[starts < len(opens)]] = True
+    firsts = np.flatnonzero(opens)
+    return np.add.reduceat(chances, firsts), columns[firsts], np.searchsorted(firsts, starts).astype(starts.dtype)
+
+
 class Equations:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem, self.plan = problem, plan
@@ -48,7 +56,8 @@ class Equations:
         column[self.used] = np.arange(count, dtype=np.int32)
         leads_to = column[self.repair.indices]
         if is_certain(self.repair):
-            return sparse.csr_array((self.wear.data, leads_to[self.wear.indices], self.wear.indptr), (count, count))
+            moves = self.wear.data, leads_to.take(self.wear.indices), self.wear.indptr
+            return sparse.csr_array(_merged(*moves) if self.wear.nnz > 2 * count**2 else moves, (count, count))
         return self.wear @ sparse.csr_array(
             (self.repair.data, leads_to, self.repair.indptr), (len(self.repair_cost), count)
         )

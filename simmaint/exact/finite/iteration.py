@@ -65,8 +65,9 @@ def first_guess(problem: Problem) -> Decisions:
     repairs = problem.cycle.repairs
     wait = np.zeros(problem.cost.shape[1], dtype=int)
     if _is_large(problem):  # there a step is no dearer than a sweep
-        can_keep = np.isfinite(repairs.cost[:, 0])
-        return Decisions(repairs.keep if can_keep.all() else np.where(can_keep, repairs.keep, repairs.largest), wait)
+        from simmaint.exact.finite.sparse_improvement import without_wear
+
+        return Decisions(without_wear(problem), wait)
     choices = repairs.keep, repairs.largest
     costs = [problem.weight * picked(repairs.cost, choice) for choice in choices]
     outcomes = [repairs.outcomes(np.arange(repairs.size), choice) for choice in choices]

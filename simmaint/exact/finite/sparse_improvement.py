@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from simmaint.compiling import Arrays, compiled
+from simmaint.compiling import Arrays, compiled, inlined
 from simmaint.exact.finite.improvement import Decisions, Improvement
-from simmaint.exact.finite.problem import Values
+from simmaint.exact.finite.problem import Problem, Values
 from simmaint.exact.finite.rounding import EPSILON
 from simmaint.exact.linear.classes import Classes
 from simmaint.exact.linear.systems import factor
-from simmaint.model.arrays import Sparse
+from simmaint.model.arrays import Ints, Sparse
 from simmaint.model.repairs import NamedRepairs
 
 
@@ -24,11 +24,8 @@ class SparseImprovement(Improvement):
     def _tables(self) -> tuple[Arrays, Arrays]:
         """The two half-steps."""
         problem = self.problem
-        repairs = problem.cycle.repairs
-        assert isinstance(repairs, NamedRepairs)
-        prices = np.array([problem.weight, problem.cycle.inspection.cost, self.tie])
         spells = (table[0] for table in (problem.cost, problem.decay, problem.leak, problem.length))
-        return (*_layout(repairs.results), repairs.cost.T.ravel(), prices), (*_layout(problem.moves), *spells)
+        return _repair_table(problem, self.tie), (*_layout(problem.moves), *spells)
 
     @cached_property
     def values(self) -> Values:
@@ -70,6 +67,24 @@ class SparseImprovement(Improvement):
 
     def _residual_bound(self) -> float:
         return self._verdict[2] / (1 - self.problem.discount or 1) if self._verdict else super()._residual_bound()
+
+
+def without_wear(problem: Problem) -> Ints:
+    """The best repairs if no unit wore any further. Among so many states, wear is slow beside a discount."""
+    repairs = problem.cycle.repairs
+    can_keep = np.isfinite(repairs.cost[:, 0])
+    choice = repairs.keep if can_keep.all() else np.where(can_keep, repairs.keep, repairs.largest)
+    if not problem.is_average:
+        left = problem.cycle.operating[repairs.left_state] / (1 - problem.discount)
+        _improve(_repair_table(problem, 0.0), left, left[: repairs.size], choice)
+    return choice
+
+
+def _repair_table(problem: Problem, tie: float) -> Arrays:
+    repairs = problem.cycle.repairs
+    assert isinstance(repairs, NamedRepairs)
+    prices = np.array([problem.weight, problem.cycle.inspection.cost, tie])
+    return *_layout(repairs.results), repairs.cost.T.ravel(), prices
 
 
 def _layout(matrix: Sparse) -> Arrays:
@@ -130,6 +145,17 @@ def _reduce(repairs: Arrays, spells: Arrays, choice: np.ndarray, used: np.ndarra
     return totals
 
 
+@inlined
+def _after(starts: np.ndarray, lefts: np.ndarray, chances: np.ndarray, row: Any, left: np.ndarray) -> Any:
+    """The expected value of the state that a repair leaves."""
+    if len(lefts) < len(starts):  # every repair has one sure result
+        return left[lefts[row]]
+    total = 0.0
+    for entry in range(starts[row], starts[row + np.uint64(1)]):
+        total += chances[entry] * left[lefts[entry]]
+    return total
+
+
 @compiled
 def _complete(
     repairs: Arrays, spells: Arrays, choice: np.ndarray, gain: float, left: np.ndarray, found: np.ndarray
@@ -139,10 +165,7 @@ def _complete(
     wear_starts, founds, wear, running, decay, _, length = spells
     for state in range(len(found)):
         row = np.uint64(choice[state] * len(found) + state)
-        total = weight * (cost[row] + inspection)
-        for entry in range(starts[row], starts[row + np.uint64(1)]):
-            total += chances[entry] * left[lefts[entry]]
-        found[state] = total
+        found[state] = weight * (cost[row] + inspection) + _after(starts, lefts, chances, row, left)
     for state in range(len(left)):
         total = 0.0
         for move in range(wear_starts[state], wear_starts[state + 1]):
@@ -163,9 +186,7 @@ def _improve(repairs: Arrays, left: np.ndarray, found: np.ndarray, choice: np.nd
         own = rival = np.inf
         for option in range(choices):
             row = np.uint64(option * size + state)
-            total = weight * (cost[row] + inspection)
-            for entry in range(starts[row], starts[row + np.uint64(1)]):
-                total += chances[entry] * left[lefts[entry]]
+            total = weight * (cost[row] + inspection) + _after(starts, lefts, chances, row, left)
             if option == current:
                 own = total
             elif total < rival:
