@@ -14,9 +14,12 @@ from .exact.variance import cost_variance as cost_variance
 from .fitting.fitting import fit as fit
 from .model.actions import Action as Action
 from .model.actions import Inspection as Inspection
+from .model.continuous.model import ContinuousModel as ContinuousModel
+from .model.continuous.model import Repair as Repair
 from .model.costs import by_amount as by_amount
 from .model.criteria import Average as Average
 from .model.criteria import Discounted as Discounted
+from .model.criteria import FiniteHorizon as FiniteHorizon
 from .model.fleet import Fleet as Fleet
 from .model.fleet import Units as Units
 from .model.model import Model as Model

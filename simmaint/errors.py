@@ -21,6 +21,17 @@ class ModelError(ValueError):
         return printable(super().__str__())
 
 
+class NoExactCost(ModelError):
+    """The cost exists, but can only be simulated."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return printable(f"there is no exact cost, as {self.reason}; use simulate or compare")
+
+
 class SimmaintWarning(UserWarning):
     """A doubt about a result. The same text stays in the result's ``warnings``."""
 
@@ -67,6 +78,8 @@ def located(place: str) -> Iterator[None]:
     """Put a place in front of any ModelError raised inside the block."""
     try:
         yield
+    except NoExactCost:
+        raise
     except ModelError as error:
         message = str(error).removeprefix("policy: ") if place.startswith("policy") else error
         raise (ModelError(f"{place}: {message}") if place else error) from None
@@ -78,6 +91,11 @@ def shown(value: object) -> str:
         value = value.item()
     text = repr(str(value) if isinstance(value, str) else value)
     return text if len(text) <= 70 else text[:67] + "..."
+
+
+def amount(value: float) -> str:
+    """A time or a level of wear, as a sentence gives it."""
+    return f"{value:,.0f}" if 1e5 <= value < 1e15 else f"{value:,.6g}"
 
 
 def printable(text: str) -> str:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simmaint.errors import ModelError
+from simmaint.errors import ModelError, shown
 from simmaint.estimation.sampler import Sampler
 from simmaint.estimation.samplers.cycles import Regenerative, find_length
-from simmaint.estimation.samplers.runs import BatchMeans, Replications
+from simmaint.estimation.samplers.runs import BatchMeans, Replications, Totals
 from simmaint.estimation.samplers.warm_up import find_warm_up
 from simmaint.estimation.settings import Settings
 from simmaint.estimation.source import SUM_ROUNDING, Draws, Findings, Request, Source
@@ -39,6 +39,7 @@ class Brief:
     pilot: Draws
     budget: float
     racing: bool = False  # then cycles are preferred even to short runs, as they keep policies in step
+    end: float | None = None  # of a finite horizon
     caution: int = 1  # multiplies an automatic warm-up
     may_cycle: bool = True
     may_follow_paths: bool = True  # where strata can be had in their place
@@ -51,6 +52,7 @@ class Design:
     first_size: int  # what a sampler is first grown to
     fixed: bool = False  # whether the user's settings leave no room to grow
     horizon: int | None = None
+    end: float | None = None  # of a finite horizon, which cuts nothing off
     warmup: int = 0
     spread: int = 0
     groups: int = MOST_SAMPLES
@@ -62,6 +64,8 @@ class Design:
     warnings: list[str] = field(default_factory=list)
 
     def sampler(self, findings: Findings, draws: Draws, index: int) -> Sampler:
+        if self.end is not None:
+            return Totals(findings.source, draws, self.end, math.ceil(findings.times[0]), self.groups)
         if self.method == "stratified" and findings.stratified:
             return findings.stratified(draws)
         if self.method == "regenerative":
@@ -91,8 +95,12 @@ def plain_work(source: Source, variance: float) -> float:
 
 def choose(sources: Sequence[Source], brief: Brief) -> Design:
     """With nothing laid down, the best estimator for these policies; otherwise what fits the settings."""
+    if brief.end is not None:
+        return _totals(sources, brief, brief.end)
     method = _method(sources, brief)
     reduction = brief.settings.reduction
+    if reduction == "auto":
+        reduction = sources[0].own_reduction or reduction
     if method == "stratified":
         return _stratified(_findings(sources, brief, Request("conditional")))
     if reduction == "auto":
@@ -100,7 +108,8 @@ def choose(sources: Sequence[Source], brief: Brief) -> Design:
         if design:
             return replace(design, automatic=True)
     if method == "regenerative":
-        design = _cycles(_findings(sources, brief, Request(reduction, cycles=True)), brief, reduction)
+        findings = _findings(sources, brief, Request(reduction, cycles=True))
+        design = _cycles(findings, brief, findings[0].reduction if sources[0].own_reduction else reduction)
     else:
         design = _runs(sources, brief, method, reduction)
     return replace(design, automatic=brief.settings.reduction == "auto")
@@ -112,7 +121,7 @@ def _best(sources: Sequence[Source], brief: Brief, method: str) -> tuple[Design 
     If neither can be had, just the reduction that paths should have.
     """
     in_runs = method == "replications" and sources[0].discount < 1
-    findings = _findings(sources, brief, Request("control", cycles=not in_runs))
+    findings = _findings(sources, brief, Request("control", cycles=not in_runs, if_possible=True))
     periods = sum(one.periods for one in findings)
     if any(one.reduction != "control" for one in findings) or periods > brief.budget / 4:
         return None, None
@@ -127,7 +136,7 @@ def _best(sources: Sequence[Source], brief: Brief, method: str) -> tuple[Design 
 
 def screen(sources: Sequence[Source], brief: Brief) -> Design | None:
     """Plain cycles under rough bounds, to thin out a field that would be slow to survey. None if it cannot."""
-    if _method(sources, brief) != "regenerative" or brief.settings.replications:
+    if brief.end is not None or _method(sources, brief) != "regenerative" or brief.settings.replications:
         return None
     findings = []
     for source in sources:
@@ -150,6 +159,8 @@ def _method(sources: Sequence[Source], brief: Brief) -> str:
     method = settings.method
     renewing = all([source.renews for source in sources])  # noqa: C419 - each may raise
     given = [name for name in ("horizon", "warmup") if getattr(settings, name) is not None]
+    if sources[0].own_reduction and (given or method not in ("auto", "regenerative")):
+        sources[0].runs(np.arange(0), brief.pilot)  # which says that there are none
     if not average and (settings.warmup or method == "batch_means"):
         fault = f"warmup: got {settings.warmup}" if settings.warmup else "method: got 'batch_means'"
         raise ModelError(f"{fault}; that is for average cost, as discounted cost counts from the first period")
@@ -163,6 +174,8 @@ def _method(sources: Sequence[Source], brief: Brief) -> str:
         raise ModelError(f"replications: got {settings.replications}; 'batch_means' is one long run")
     if method != "auto":
         return method
+    if sources[0].own_reduction:
+        return "regenerative"
     if average and settings.replications == 1:
         return "batch_means"
     if not (renewing and brief.may_cycle) or settings.horizon or settings.replications == 1 or (average and given):
@@ -230,11 +243,37 @@ def _cycles(findings: Sequence[Findings], brief: Brief, reduction: str | None) -
         raise TooLong
     lengths, spent = zip(*(find_length(one, brief.pilot) for one in findings), strict=True)
     affordable = int(brief.budget / 2 / sum(lengths))
-    groups = brief.settings.replications or min(max(affordable, 2), _FEWEST if brief.racing else _GROUPS)
+    wants_few = brief.racing or reduction == findings[0].source.own_reduction is not None  # that works within a group
+    groups = brief.settings.replications or min(max(affordable, 2), _FEWEST if wants_few else _GROUPS)
     layers = -(-groups // MOST_SAMPLES)
     design = Design("regenerative", reduction, layers, groups=-(-groups // layers), findings=findings, lengths=lengths)
     design.pilot_periods = sum(spent)
     return design
+
+
+def _totals(sources: Sequence[Source], brief: Brief, end: float) -> Design:
+    settings = brief.settings
+    allowed = {"horizon": (None, end), "warmup": (None, 0), "method": ("auto", "replications")}
+    for name, values in (allowed | {"variance_reduction": ("auto", None)}).items():
+        if getattr(settings, name) not in values:
+            raise ModelError(
+                f"{name}: got {shown(getattr(settings, name))}; a FiniteHorizon is simulated by plain runs of its own "
+                "length, so leave that unset"
+            )
+    findings = [source.findings_of_a_run(end, brief.pilot) for source in sources]
+    length = sum(one.times[0] for one in findings)
+    needed = length * (settings.replications or 2)
+    if needed > (settings.max_periods or math.inf):
+        raise _past_the_cap(settings, needed)
+    first = settings.replications or int(min(max(brief.budget / 2 / length, 2), _FEWEST))
+    design = Design("replications", None, first, settings.replications is not None, end=end, findings=findings)
+    return replace(design, groups=_groups_of_runs(len(sources)), automatic=True)
+
+
+def _past_the_cap(settings: Settings, needed: float) -> ModelError:
+    return ModelError(
+        f"max_periods: got {settings.max_periods:,}; the runs need {needed:,.0f}. Raise it, or shorten the runs"
+    )
 
 
 def _runs(sources: Sequence[Source], brief: Brief, method: str, reduction: str | None) -> Design:
@@ -258,9 +297,7 @@ def _runs(sources: Sequence[Source], brief: Brief, method: str, reduction: str |
     if settings.max_periods and needed > settings.max_periods:
         if settings.reduction == "auto":  # strata would need less than these runs, but were past the cap too
             raise ModelError(f"max_periods: got {settings.max_periods:,}; that is too few here. Raise it, or unset it")
-        raise ModelError(
-            f"max_periods: got {settings.max_periods:,}; the runs need {needed:,}. Raise it, or shorten the runs"
-        )
+        raise _past_the_cap(settings, needed)
     design.findings = _findings(sources, brief, Request(reduction, span=span))
     return design
 

@@ -126,8 +126,8 @@ class Estimator:
     def _unseen_in_words(self, exposure: float) -> str:
         if not self.findings.surveyed:
             return (
-                "the model is too large to survey for rare events, so the interval was widened by the most that any "
-                "could add; simulate more"
+                f"{'a function of your own cannot be surveyed' if self.source.is_slow else 'the model is too large to survey'} for "
+                "rare events, so the interval was widened by the most that any could add; simulate more"
             )
         cure = "simulate more"
         if not self.design.automatic:
@@ -160,6 +160,7 @@ class Estimator:
         if max(self.tail) > max(0.2 * found.std_error, 1e-6 * abs(found.mean), 1e-7 * self.cost_range[1]):
             warnings.append(
                 f"the horizon of {design.horizon:,} periods cuts off a tail worth up to {max(self.tail):.3g}; "
-                "the interval was widened by that. Lengthen horizon, or leave it unset"
+                "the interval was widened by that. Lengthen horizon, or leave it unset. For the cost of those periods "
+                f"alone, the criterion is FiniteHorizon({design.horizon}), or --finite-horizon {design.horizon}"
             )
         return [f"{self.name}: {warning}" if self.name else warning for warning in warnings]

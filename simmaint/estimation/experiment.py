@@ -12,8 +12,9 @@ from simmaint.estimation.design import BUDGET, LEAST_PERIODS, Brief, Design, cho
 from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.settings import Settings
 from simmaint.estimation.source import Draws, Source, Subject
+from simmaint.model.criteria import Criterion, horizon_of
 from simmaint.model.policies.policy import Policy
-from simmaint.simulation.engines import compiled_engine
+from simmaint.simulation.engines import compiled_engine, simpy_engine
 from simmaint.simulation.engines.runner import Pool, TooLong
 from simmaint.simulation.streams import Streams
 from simmaint.stats.intervals import FEW_SAMPLES, growth_for
@@ -23,6 +24,7 @@ T = TypeVar("T")
 DEFAULT_PRECISION = 0.002
 _BUDGET_UNASKED = 2e8  # per policy, when no precision was asked for
 _SIMPY_SHARE = 1 / 50  # of the default budget, as that engine is several hundred times slower
+_SLOW_PRECISION = 0.01  # the default where the user's Python is called at every step
 _CAUTIONS = (1, 4, 16)
 _SHARPER = 4
 _HOPELESS = 16  # times the first paths, when no better control can be had
@@ -37,6 +39,10 @@ class Experiment:
         self.estimators: list[Estimator] = []
         self._discarded = discarded  # the periods of pilots, and of attempts that were given up
         self.capped = self._foretold = False
+        self._is_slow = any(source.is_slow for source in sources)
+        self.default_precision = _SLOW_PRECISION if self._is_slow else DEFAULT_PRECISION
+        if self._is_slow and not self.settings.max_periods:
+            self.brief = replace(brief, budget=brief.budget * _SIMPY_SHARE)
 
     @property
     def periods(self) -> int:
@@ -48,7 +54,7 @@ class Experiment:
             return self.settings.max_periods
         if self.design.method == "stratified":
             return max(BUDGET, self.brief.budget)
-        return self.brief.budget * (_SIMPY_SHARE if self.settings.engine == "simpy" else 1)
+        return self.brief.budget * (_SIMPY_SHARE if self.settings.engine == "simpy" and not self._is_slow else 1)
 
     def begin(self, sources: Sequence[Source] | None = None, design: Design | None = None) -> None:
         """Make a first estimate for each of these policies (all by default), in place of any earlier ones."""
@@ -106,7 +112,8 @@ class Experiment:
     def _foretell(self, periods: float) -> None:
         pool, method = self._draws.pool, self.design.method
         engine = compiled_engine if method == "stratified" else pool.engine
-        workers = 1 if method in ("stratified", "batch_means") else pool.workers
+        engine = simpy_engine if self._is_slow else engine
+        workers = 1 if method in ("stratified", "batch_means") or self._is_slow else pool.workers
         self._foretold = self._foretold or progress.foretell(periods, periods * engine.SECONDS / workers)
 
     def run_to_precision(self, more_warnings: Callable[[], Iterable[str]] = list) -> list[str]:
@@ -171,7 +178,7 @@ class Experiment:
     def _need(self, estimator: Estimator) -> float:
         """How many times smaller the variance must get. It need not fall below what rounding leaves."""
         found = estimator.interval(self.settings.confidence, tail=False)
-        target = self.settings.target(found.mean, DEFAULT_PRECISION)
+        target = self.settings.target(found.mean, self.default_precision)
         floor = NEGLIGIBLE / 10 * max(estimator.findings.scale, abs(found.mean))
         return growth_for(found.half_width, max(target, floor, 2 * estimator.irreducible))
 
@@ -179,7 +186,7 @@ class Experiment:
 def conduct(
     subject: Subject,
     policies: dict[str, Policy],
-    discount: float,
+    criterion: Criterion,
     settings: Settings,
     run: Callable[[Experiment], T],
     racing: bool = False,
@@ -189,9 +196,10 @@ def conduct(
 
     `pool` stands in for the engine and the workers of the settings.
     """
+    end, discount = horizon_of(criterion), criterion.discount
     asked = racing or settings.precision or settings.absolute_precision
     budget = settings.max_periods or (BUDGET if asked else _BUDGET_UNASKED * len(policies))
-    brief = Brief(settings, Draws(Streams.of(settings.seed, pilot=True), Pool()), budget, racing)
+    brief = Brief(settings, Draws(Streams.of(settings.seed, pilot=True), Pool()), budget, racing, end)
 
     def attempt(brief: Brief, sources: list[Source]) -> T:
         discarded = 0

@@ -6,10 +6,18 @@ from typing import Any
 from simmaint.errors import ModelError, shown
 from simmaint.estimation.source import Subject
 from simmaint.estimation.unit.source import UnitSubject
+from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.model import Model
 from simmaint.model.states import Label
 
-KINDS: dict[type, Callable[[Any, Label], Subject]] = {Model: UnitSubject}
+
+def _in_continuous_time(model: ContinuousModel, start: Label) -> Subject:
+    from simmaint.estimation.continuous.source import ContinuousSubject  # which loads compiled code of its own
+
+    return ContinuousSubject(model, start)
+
+
+KINDS: dict[type, Callable[[Any, Label], Subject]] = {Model: UnitSubject, ContinuousModel: _in_continuous_time}
 
 
 def subject_of(model: object, start: Label = None) -> Subject:

@@ -9,9 +9,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
-from simmaint.errors import ModelError
+from simmaint.errors import ModelError, whole
 from simmaint.estimation.sampler import Sampler
 from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats, Ints
@@ -72,6 +72,7 @@ class Request:
     span: tuple[int, int] | None = None  # the warm-up and the horizon of runs for average cost
     detail: int = 1  # multiplies the work of a survey
     in_haste: bool = False  # a rough bound will do, if it is quicker than a survey
+    if_possible: bool = False  # whether the reduction is our own idea, and not the user's
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ class Source(ABC):
 
     name: str
     discount: float
+    own_reduction: ClassVar[str | None] = None  # the default, for a kind that is simulated in cycles alone
 
     @property
     @abstractmethod
@@ -115,7 +117,14 @@ class Source(ABC):
     def findings(self, request: Request, draws: Draws) -> Findings: ...
 
     def runs(self, replications: Ints, draws: Draws) -> Runs:
-        raise ModelError("method: this kind of model is simulated in cycles alone; leave horizon and warmup unset")
+        raise ModelError(
+            "method: this kind of model is simulated in cycles alone; leave method, horizon and warmup unset. "
+            "For the cost up to some time, the criterion is FiniteHorizon"
+        )
+
+    def totals(self, replications: Ints, horizon: float, draws: Draws) -> tuple[Floats, int]:
+        """By run, the operating and the repair cost over a finite horizon; and the periods that took."""
+        return self.runs(replications, draws).advance(int(horizon), last=True), len(replications) * int(horizon)
 
     def cycles(self, groups: int, draws: Draws) -> Cycles:
         raise NotImplementedError("a source that renews must give cycles")
@@ -129,6 +138,11 @@ class Source(ABC):
     def signature(self) -> str:
         """Equal for two sources that are sure to have the same cost."""
         return self.name
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it calls the user's Python at every step."""
+        return False
 
     @property
     def is_random(self) -> bool:
@@ -154,6 +168,15 @@ class Source(ABC):
         """For the plain total cost of one run, with rates by the run."""
         events = self.findings(Request(span=(0, horizon)), draws).events
         return replace(events, rate=events.rate * annuity(self.discount, horizon))
+
+    def findings_of_a_run(self, horizon: float, draws: Draws) -> Findings:
+        """For `totals`, with all figures by the run. The first of the `times` is its length in periods."""
+        periods = whole("FiniteHorizon: periods", horizon, 1)
+        found = self.findings(Request(span=(0, periods)), draws)
+        share = annuity(self.discount, periods) * (1 - self.discount or 1)
+        sizes: dict[str, Any] = {name: share * getattr(found, name) for name in ("scale", "rounding", "left_out")}
+        events = self.events_of_a_run(periods, draws)
+        return replace(found, events=events, times=(periods, 0.0), start_up_bias=0.0, **sizes)
 
     def path_warnings(self) -> list[str]:
         """Reasons to distrust any interval that comes from paths."""

@@ -1,6 +1,6 @@
 """The exact cost of a given policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -8,17 +8,20 @@ import pandas as pd
 from simmaint.errors import announce
 from simmaint.exact.answers import Answer, PolicyCosts
 from simmaint.exact.endless.evaluating import endless_answer
+from simmaint.exact.finite import induction
 from simmaint.exact.finite.equations import Equations
 from simmaint.exact.finite.problem import Problem
 from simmaint.exact.finite.rounding import rounding_errors
 from simmaint.model.arrays import Floats, magnitude
-from simmaint.model.criteria import Criterion, criterion_for, discount_of
+from simmaint.model.continuous.model import NEW, ContinuousModel
+from simmaint.model.criteria import Criterion, FiniteHorizon, criterion_for, discount_of, horizon_of
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.plan import Plan
-from simmaint.model.policies.policy import Policy, plans, rule_of
+from simmaint.model.policies.policy import Policy, plans, plans_by_time, regime_of, rule_of
 from simmaint.model.states import Label
 from simmaint.results.base import Result
 from simmaint.results.digits import figure
+from simmaint.version import OPTIONAL
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +31,8 @@ class Evaluation(Result, kind="evaluation"):
     Attributes
     ----------
     value, operating, repair : ndarray
-        The cost by start state, and its two parts. With no last state they cover the first states.
+        The cost by start state, and its two parts. With no last state they cover the first states. In continuous
+        time the one start is a new unit, and the operating cost is that of downtime.
     error_bound : float
         On every entry of `value`; `error_kind` says whether it is a "bound" or an "estimate".
     """
@@ -42,10 +46,11 @@ class Evaluation(Result, kind="evaluation"):
     error_bound: float
     error_kind: str
     warnings: tuple[str, ...]
+    planning_horizon: float | None = field(default=None, metadata=OPTIONAL)
 
     def summary(self) -> str:
         return (
-            f"Policy: {self.rule}\nExact {criterion_for(self.discount)} from state {self.states[0]}: "
+            f"Policy: {self.rule}\nExact {criterion_for(self.discount, self.planning_horizon)} from state {self.states[0]}: "
             f"{figure(self.value[0], digits=9)} (error {self.error_kind} {self.error_bound:.1e})"
         )
 
@@ -54,14 +59,14 @@ class Evaluation(Result, kind="evaluation"):
         return pd.DataFrame(columns, index=pd.Index(self.states, name="state"))
 
 
-def evaluate(model: Model, policy: Policy, criterion: Criterion) -> Evaluation:
-    """The exact cost of any stationary policy, by start state.
+def evaluate(model: Model | ContinuousModel, policy: Policy, criterion: Criterion) -> Evaluation:
+    """The exact cost of a policy, by start state. If there is none, the error says why.
 
     Parameters
     ----------
-    model : Model
+    model : Model or ContinuousModel
     policy : Policy
-    criterion : Discounted or Average
+    criterion : Discounted, Average or FiniteHorizon
 
     Returns
     -------
@@ -76,8 +81,12 @@ def evaluate(model: Model, policy: Policy, criterion: Criterion) -> Evaluation:
     return evaluate_from(model, policy, criterion, 0)
 
 
-def evaluate_from(model: Model, policy: Policy, criterion: Criterion, start: int) -> Evaluation:
+def evaluate_from(model: Model | ContinuousModel, policy: Policy, criterion: Criterion, start: int) -> Evaluation:
     """As `evaluate`, and sure to cover the given position when there is no last state."""
+    if isinstance(model, ContinuousModel):
+        return _in_continuous_time(model, policy, criterion)
+    if isinstance(criterion, FiniteHorizon):
+        return _over_a_horizon(model, policy, criterion)
     arrays = arrays_of(model)
     discount = discount_of(criterion)
     plan = next(plans(model, policy, start))
@@ -96,6 +105,36 @@ def evaluate_from(model: Model, policy: Policy, criterion: Criterion, start: int
     )
 
 
+def _over_a_horizon(model: Model, policy: Policy, criterion: FiniteHorizon) -> Evaluation:
+    arrays = arrays_of(model)
+    by_time = plans_by_time(arrays.cycle, policy)
+    operating, repair = induction.costs_of(by_time, criterion)
+    doubts = arrays.wear_warnings(by_time[0].first_repaired, criterion.discount)
+    return Evaluation(
+        rule=by_time[0].in_words() if len(by_time) == 1 else str(policy),
+        discount=criterion.discount,
+        states=arrays.states.first(len(operating)),
+        value=operating + repair,
+        operating=operating,
+        repair=repair,
+        error_bound=induction.rounding(arrays.cycle, criterion, operating, repair),
+        error_kind="bound",
+        warnings=model.warnings + announce(doubts),
+        planning_horizon=criterion.periods,
+    )
+
+
+def _in_continuous_time(model: ContinuousModel, policy: Policy, criterion: Criterion) -> Evaluation:
+    from simmaint.exact.continuous.renewal import cost_of
+
+    regime = regime_of(model, policy)
+    cost = cost_of(regime, criterion)
+    value, operating, repair = np.array([[cost.value], [cost.operating], [cost.repair]])
+    warnings = model.warnings + announce(cost.warnings)
+    figures = value, operating, repair, cost.error, "estimate"
+    return Evaluation(regime.in_words(), criterion.discount, (NEW,), *figures, warnings, horizon_of(criterion))
+
+
 def policy_answer(model: Model, policy: Policy, discount: float, start: int) -> Answer[PolicyCosts]:
     """With no last state, for the first states up to `start` at least."""
     return _answer(model, policy, next(plans(model, policy, start)), discount, start)
@@ -111,4 +150,4 @@ def plan_answer(plan: Plan, discount: float) -> Answer[PolicyCosts]:
     equations = Equations(Problem(plan.cycle, discount, np.unique(plan.wait).tolist()), plan)
     values = equations.values()
     error = magnitude(rounding_errors(equations, values))
-    return Answer(values.by_start(plan.cycle), error, PolicyCosts(equations, values))
+    return Answer(values.by_start(plan.cycle)[: plan.cycle.width], error, PolicyCosts(equations, values))

@@ -83,7 +83,10 @@ def long_run(model: Model, policy: Policy, *, start: Label = None) -> LongRun:
             name = answer.detail.name(state, choice)
             rates[name] = rates.get(name, 0.0) + float(inspections[state] * chance)
     columns = {"share": shares, "found": inspections}
-    index = pd.Index(arrays.states.named(range(count)), name="state")
-    table = pd.DataFrame({name: np.add.reduceat(column, np.arange(count)) for name, column in columns.items()}, index)
+    folded = {
+        name: np.add.reduceat(column, np.arange(count)).reshape(plan.cycle.layers, -1).sum(axis=0)
+        for name, column in columns.items()
+    }
+    table = pd.DataFrame(folded, pd.Index(arrays.states.named(range(count // plan.cycle.layers)), name="state"))
     warnings = answer.doubts + arrays.wear_warnings(plan.first_repaired, 1.0)
     return LongRun(rule_of(model, policy, plan), table, rates, float(shares.sum()), model.warnings + announce(warnings))

@@ -6,7 +6,7 @@ from simmaint.exact.evaluation import policy_answer
 from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, check_model
-from simmaint.model.policies.policy import Policy, first_plan
+from simmaint.model.policies.policy import Policy, stationary_plan
 
 
 def repair_savings(model: Model, policy: Policy, criterion: Criterion) -> Floats:
@@ -21,7 +21,7 @@ def repair_savings(model: Model, policy: Policy, criterion: Criterion) -> Floats
     True
     """
     check_model(model)
-    count = first_plan(model, policy).cycle.size
+    count = stationary_plan(model, policy, "repair_savings").cycle.size
     costs = policy_answer(model, policy, discount_of(criterion), 0 if model.states else count - 2).detail
     problem, plan, values = costs.equations.problem, costs.equations.plan, costs.values
     keeping = problem.weight * (costs.keeping() + problem.cycle.inspection.cost) + values.left[: problem.cycle.size]

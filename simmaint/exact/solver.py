@@ -1,94 +1,30 @@
 """The optimal policy."""
 
+import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, announce, one_of, whole
-from simmaint.exact.evaluation import policy_answer
+from simmaint.exact.evaluation import evaluate, policy_answer
+from simmaint.exact.finite import induction
 from simmaint.exact.finite.iteration import MAX_ITERATIONS, first_guess, policy_iteration
 from simmaint.exact.optimum import Method, Optimum, optimal_answer
 from simmaint.exact.rules import Rule
+from simmaint.exact.solution import FixedInterval, Solution
 from simmaint.model.arrays import Floats
-from simmaint.model.criteria import Criterion, criterion_for, discount_of
+from simmaint.model.continuous.model import ContinuousModel
+from simmaint.model.criteria import Criterion, FiniteHorizon, discount_of
 from simmaint.model.landmarks import HUGE
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.policy import Policy
-from simmaint.model.states import Label
-from simmaint.results.base import Result
-from simmaint.results.digits import figure
-
-
-@dataclass(frozen=True)
-class FixedInterval:
-    """The best policy that inspects at one fixed interval, and what waiting by state saves against it."""
-
-    wait: int
-    policy: Policy
-    value: Floats
-    saving: Floats
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Solution(Result, kind="solution"):
-    """What `solve` returns.
-
-    Attributes
-    ----------
-    policy : Policy
-    value : ndarray
-        The optimal cost by start state. With no last state it covers the first states.
-    threshold : state, inf or None
-        The first state repaired if the optimum is a bang-bang control limit; inf if it never repairs.
-    form : str
-        "never", "threshold", "(j, l) rule", "generalized control limit" or "irregular".
-    targets, actions : tuple
-        By state found, the state left (None if chance decides) and the step in words.
-    error_bound : float
-        On every entry of `value`; `error_kind` says whether it is a "bound" or an "estimate".
-    fixed_interval : FixedInterval or None
-        Set when the model lets the policy choose its waits.
-    """
-
-    policy: Policy
-    discount: float
-    states: tuple[Label, ...]
-    value: Floats
-    threshold: Label | float
-    form: str
-    targets: tuple[Label, ...]
-    actions: tuple[str, ...]
-    error_bound: float
-    error_kind: str
-    converged: bool
-    method: str
-    iterations: int
-    bang_bang: bool
-    fixed_interval: FixedInterval | None
-    warnings: tuple[str, ...]
-
-    def summary(self) -> str:
-        title = ("Best bang-bang" if self.bang_bang else "Optimal") if self.converged else "Unconverged"
-        lines = [
-            f"{title} policy: {self.policy}",
-            f"Exact {criterion_for(self.discount)} from state {self.states[0]}: {figure(self.value[0], digits=9)} "
-            f"(error {self.error_kind} {self.error_bound:.1e}; {self.method.replace('_', ' ')})",
-        ]
-        if fixed := self.fixed_interval:
-            lines.append(f"This saves {figure(fixed.saving[0])} against the best fixed interval, {fixed.wait}.")
-        return "\n".join(lines)
-
-    def to_pandas(self) -> pd.DataFrame:
-        columns: dict[str, object] = {"action": self.actions, "value": self.value}
-        if self.policy.waits:
-            columns["wait"] = self.policy.waits[: len(self.states)]
-        return pd.DataFrame(columns, index=pd.Index(self.states, name="state"))
+from simmaint.model.policies.wording import runs_of, threshold_name
 
 
 def solve(
-    model: Model,
+    model: Model | ContinuousModel,
     criterion: Criterion,
     *,
     method: Method = "policy_iteration",
@@ -99,8 +35,10 @@ def solve(
 
     Parameters
     ----------
-    model : Model
-    criterion : Discounted or Average
+    model : Model or ContinuousModel
+        In continuous time the optimum is known for a plain life with evident failures. For the rest, see `optimize`.
+    criterion : Discounted, Average or FiniteHorizon
+        A finite horizon is solved by backward induction, whatever the method.
     method : {"policy_iteration", "value_iteration", "linear_program"}
     bang_bang : bool
         Search only the policies that keep or renew fully.
@@ -116,9 +54,13 @@ def solve(
     >>> print(sm.solve(sm.examples.bruns("a3"), sm.Discounted(0.9)).policy)
     keep up to 31; from 32 replace
     """
-    arrays = arrays_of(model)
     one_of("method", method, ("policy_iteration", "value_iteration", "linear_program"))
     most = whole("max_iterations", max_iterations, 1)
+    if isinstance(model, ContinuousModel):
+        return _in_continuous_time(model, criterion)
+    if isinstance(criterion, FiniteHorizon):
+        return _by_period(model, criterion, bang_bang)
+    arrays = arrays_of(model)
     discount = discount_of(criterion)
     answer = optimal_answer(model, discount, method, bang_bang, most)
     rule, outcome = answer.detail.rule, answer.detail.outcome
@@ -141,6 +83,64 @@ def solve(
         bang_bang=bang_bang,
         fixed_interval=_fixed_interval(model, answer.detail, answer.value),
         warnings=model.warnings + announce(answer.warnings + arrays.wear_warnings(rule.first_repaired, discount)),
+    )
+
+
+def _by_period(model: Model, criterion: FiniteHorizon, bang_bang: bool) -> Solution:
+    arrays = arrays_of(model)
+    cycle = replace(arrays.cycle, repairs=arrays.cycle.repairs.bang_bang()) if bang_bang else arrays.cycle
+    plans, value = induction.best_plans(cycle, criterion)
+    rules = {plan: Rule.of(arrays, plan) for plan in set(plans)}
+    policies = {plan: rule.policy() for plan, rule in rules.items()}
+    inspections = plans if cycle.inspect_first else plans[1:]  # which then close their periods
+    rows = [(str(policies[plan]), threshold_name(rules[plan].threshold)) for plan in inspections]
+    table = pd.DataFrame(rows, columns=["rule", "threshold"], dtype=object).rename_axis("period")
+    runs = runs_of(table["rule"].to_numpy())
+    changes = f" (up to period {runs[0].last}; later the rule changes)" if len(runs) > 1 else ""
+    first = rules[inspections[0]]
+    return Solution(
+        policy=Policy("schedule", parts=tuple(policies[plan] for plan in plans), text=runs[0].step + changes),
+        discount=criterion.discount,
+        states=arrays.states.first(cycle.size),
+        value=value,
+        threshold=first.threshold,
+        form=first.form,
+        targets=arrays.states.all_named(first.target),
+        actions=first.actions,
+        error_bound=induction.rounding(cycle, criterion, value, cycle.operating),
+        error_kind="bound",
+        converged=True,
+        method="backward_induction",
+        iterations=len(inspections),
+        bang_bang=bang_bang,
+        fixed_interval=None,
+        warnings=model.warnings + announce(arrays.wear_warnings(first.first_repaired, criterion.discount)),
+        by_period=table,
+    )
+
+
+def _in_continuous_time(model: ContinuousModel, criterion: Criterion) -> Solution:
+    from simmaint.exact.continuous.best_age import best_age
+
+    policy = Policy.age(best_age(model, criterion))
+    cost = evaluate(model, policy, criterion)
+    return Solution(
+        policy=policy,
+        discount=cost.discount,
+        states=cost.states,
+        value=cost.value,
+        threshold=None,
+        form="never" if policy.interval == math.inf else "age",
+        targets=cost.states,
+        actions=(str(policy),),
+        error_bound=cost.error_bound,
+        error_kind=cost.error_kind,
+        converged=True,
+        method="renewal_theory",
+        iterations=1,
+        bang_bang=False,
+        fixed_interval=None,
+        warnings=cost.warnings,
     )
 
 

@@ -49,19 +49,20 @@ def cost_variance(model: Model, policy: Policy, criterion: Discounted) -> Floats
     by_spell = np.where(np.isinf(values.left), np.inf, 0)
     by_spell[: cycle.size] += _within_waits(plan, values.found, discount)
     squared = Equations(Problem(cycle, discount**2, equations.problem.waits.tolist()), plan)
-    return squared.totals(by_spell, by_repair).by_start(cycle)
+    return squared.totals(by_spell, by_repair).by_start(cycle)[: cycle.width]
 
 
-def _within_waits(plan: Plan, value: Floats, discount: float) -> Floats:
+def _within_waits(plan: Plan, found: Floats, discount: float) -> Floats:
     """The variance that wear adds between being left and being found."""
     wear = plan.cycle.wear
     rows = row_of_entries(plan.cycle.wear)
     operating = np.nan_to_num(plan.cycle.operating, posinf=0)  # no allowed wait meets these states
+    value = found
     variance, result = np.zeros(len(value)), np.zeros(len(value))
     for wait in range(1, plan.wait.max() + 1):
         mean = wear @ value
         spread = np.bincount(rows, wear.data * (value[wear.indices] - mean[rows]) ** 2, len(value))
-        variance = discount**2 * (spread + wear @ variance)
-        value = operating + discount * mean
+        variance = discount**2 * (spread + plan.cycle.unseen_wear @ variance)
+        value = np.where(plan.cycle.is_evident, found, operating + discount * mean)
         result[plan.wait == wait] = variance[plan.wait == wait]
     return result

@@ -12,10 +12,10 @@ from simmaint.exact.passage import periods_to_last
 from simmaint.fitting.template import study_template
 from simmaint.model.arrays import Floats
 from simmaint.model.states import Label
-from simmaint.results.codec import OPTIONAL
 from simmaint.results.digits import figure, percent
 from simmaint.results.files import PathLike, write_text
 from simmaint.results.reportable import About, Reportable
+from simmaint.version import OPTIONAL
 
 
 @dataclass(frozen=True, repr=False, eq=False)

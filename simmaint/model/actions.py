@@ -1,6 +1,7 @@
 """What an owner can do: named repairs, and the timing of inspections."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from simmaint.model.arrays import MAX_PERIODS_AWAY, Sparse, certain
 from simmaint.model.costs import Cost
 from simmaint.model.matrices import Table, own_copy, square, stochastic
 from simmaint.model.states import Label, States
+from simmaint.version import OPTIONAL
 
 KEEP = "keep"
 
@@ -84,6 +86,8 @@ class Inspection:
         Paid at each inspection, and counted with the repair costs.
     max_wait : int
         The policy waits from 1 to this many periods for the next inspection, by the state it leaves.
+    evident : list of states
+        These show at once, as a breakdown does. They end the wait, and the inspection takes place then.
 
     Examples
     --------
@@ -94,7 +98,10 @@ class Inspection:
 
     cost: float = 0.0
     max_wait: int = 1
+    evident: Iterable[Label] = field(default=(), metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
+        is_one = isinstance(self.evident, str) or not isinstance(self.evident, Iterable)
+        object.__setattr__(self, "evident", (self.evident,) if is_one else tuple(self.evident))
         object.__setattr__(self, "cost", not_negative("inspection: cost", self.cost))
         object.__setattr__(self, "max_wait", whole("inspection: max_wait", self.max_wait, 1, MAX_PERIODS_AWAY))

@@ -1,4 +1,4 @@
-"""The two ways to add up costs over an endless future."""
+"""The ways to add up costs: discounted or averaged over an endless future, or over a horizon."""
 
 import math
 import numbers
@@ -79,24 +79,71 @@ class Average:
         return "long-run average cost"
 
 
-Criterion = Discounted | Average
+@dataclass(frozen=True)
+class FiniteHorizon:
+    """Expected total cost of the first periods, with nothing after them: no value is put on the state at the end.
+
+    Parameters
+    ----------
+    periods : int
+        For a `ContinuousModel`, any length of time.
+    discount : float
+        The factor per period; 1 means no discounting.
+
+    Examples
+    --------
+    >>> print(sm.FiniteHorizon(20))
+    total cost over 20 periods
+    """
+
+    periods: float
+    discount: float = 1.0
+
+    def __post_init__(self) -> None:
+        periods = real("FiniteHorizon: periods", self.periods, above=0)
+        object.__setattr__(self, "periods", int(periods) if periods.is_integer() else periods)
+        if real("discount", self.discount, above=0) > 1:
+            raise ModelError(f"discount: got {shown(self.discount)}; it must be 1, for no discounting, or below")
+        object.__setattr__(self, "discount", 1.0 if self.discount == 1 else Discounted(self.discount).discount)
+
+    def __str__(self) -> str:
+        over = f"over {self.periods:,.10g} period{'' if self.periods == 1 else 's'}"
+        if self.discount == 1:
+            return f"total cost {over}"
+        return f"discounted cost {over} (factor {self.discount:.8g} a period)"
+
+
+Criterion = Discounted | Average | FiniteHorizon
+
+
+def horizon_of(criterion: Criterion) -> float | None:
+    """The length of the horizon, or None if it has no end."""
+    if not isinstance(criterion, Criterion):
+        raise ModelError(
+            f"criterion: got {shown(criterion)}; give Discounted(factor), Average() or FiniteHorizon(periods)"
+        )
+    return criterion.periods if isinstance(criterion, FiniteHorizon) else None
 
 
 def discount_of(criterion: Criterion) -> float:
-    """The weight of next period against this one: 1 under the average criterion."""
-    if not isinstance(criterion, Criterion):
-        raise ModelError(f"criterion: got {shown(criterion)}; give Discounted(factor) or Average()")
+    """For work that needs an endless future: the weight of next period against this one, 1 for average cost."""
+    if horizon_of(criterion) is not None:
+        raise ModelError(f"criterion: got {criterion!r}; this needs an endless future, so give Discounted or Average")
     return criterion.discount
 
 
-def criterion_for(discount: float) -> Criterion:
-    """The inverse of `discount_of`."""
+def criterion_for(discount: float, horizon: float | None = None) -> Criterion:
+    """The inverse of `discount_of` and `horizon_of`."""
     with collecting():  # any doubt was voiced when it was first made
+        if horizon is not None:
+            return FiniteHorizon(horizon, discount)
         return Average() if discount == 1 else Discounted(discount)
 
 
 def as_code(criterion: Criterion) -> str:
     """How a script writes the criterion."""
+    if isinstance(criterion, FiniteHorizon):
+        return f"sm.FiniteHorizon({criterion.periods!r}, {criterion.discount!r})"
     return "sm.Average()" if criterion.discount == 1 else f"sm.Discounted({criterion.discount!r})"
 
 

@@ -11,7 +11,7 @@ from simmaint.model.arrays import Flags, Floats, Ints, Sparse, certain
 from simmaint.model.matrices import Table, as_numbers, square, stochastic
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.plan import Plan
-from simmaint.model.policies.policy import Policy, first_plan
+from simmaint.model.policies.policy import Policy, stationary_plan
 from simmaint.model.states import Label
 
 MAX_UNITS = 1_000_000
@@ -96,7 +96,7 @@ class Units:
         return np.isinf(repairs.cost[np.arange(repairs.size), repairs.keep])
 
     def plan(self) -> Plan:
-        return first_plan(self.model, self.policy or Policy.never())
+        return stationary_plan(self.model, self.policy or Policy.never(), "a fleet")
 
     def demands(self, found: Ints, choice: Ints) -> tuple[Floats, Ints]:
         """The money and the crew's periods that these choices take. A job takes at least its own period."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from simmaint.errors import ModelError, announce, collecting, listing, one_of, printable, shown
 from simmaint.model.actions import Action, Inspection
 from simmaint.model.arrays import check_entries
+from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.costs import Cost
 from simmaint.model.cycle import Cycle
 from simmaint.model.matrices import SOURCE, Table, is_labelled, own_copy, square, stochastic
@@ -127,6 +128,11 @@ class Model:
 
 def check_model(model: Model) -> None:
     """Refuse anything else in the place of a model."""
+    if isinstance(model, ContinuousModel):
+        raise ModelError(
+            "model: got a ContinuousModel; this needs a Model in periods. For continuous time there are evaluate, "
+            "simulate, compare, optimize, select_best, performance, risk and Asset"
+        )
     if not isinstance(model, Model):
         raise ModelError(f"model: got {shown(model)}; give a Model, such as a study's .model")
 

@@ -14,9 +14,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-T = TypeVar("T")
+from simmaint.version import OPTIONAL
 
-OPTIONAL = {"optional": True}  # the metadata of a field that stored results may lack. It is written only if it is set
+T = TypeVar("T")
 
 
 class Deferred(Generic[T]):

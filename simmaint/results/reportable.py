@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from simmaint.results.base import Result
-from simmaint.results.codec import OPTIONAL
 from simmaint.results.files import PathLike, write_text
-from simmaint.version import __version__
+from simmaint.version import OPTIONAL, __version__
 
 
 @dataclass(frozen=True)

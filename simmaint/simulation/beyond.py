@@ -104,27 +104,28 @@ class PolicyChain:
 
 def with_chains(model: Model, policies: dict[str, Policy], start: int, work: Callable[[list[PolicyChain]], T]) -> T:
     """Do some work on the policies' chains, on a window that their paths do not outgrow."""
-    for cycle in arrays_of(model).cycles(max(start, *(settling_state(model, policy) for policy in policies.values()))):
+    for cycle in arrays_of(model).cycles(max([start, *(settling_state(model, one) for one in policies.values())])):
         plans = []
         for name, policy in policies.items():
-            with located(_place(name)):
+            with located(policy_place(name)):
                 plans.append(plan_on(cycle, policy))
-        wear = Wear(cycle, plans, start)
+        cycles = dict.fromkeys(plan.cycle for plan in plans)  # a rule with a clock has its own
+        wear = {one: Wear(one, [plan for plan in plans if plan.cycle is one], start) for one in cycles}
         try:
             return work(
                 [
-                    PolicyChain(name, model, policies[name], Chain(plan, wear, start))
+                    PolicyChain(name, model, policies[name], Chain(plan, wear[plan.cycle], start))
                     for name, plan in zip(policies, plans, strict=True)
                 ]
             )
         except Outgrown as outgrown:
             culprit = outgrown.args[0]
     raise ModelError(
-        f"{_place(culprit) or 'policy'}: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the "
+        f"{policy_place(culprit) or 'policy'}: it leaves the unit in states beyond {cycle.size - 1:,}, or lets the "
         "state grow for ever, and the simulator cannot follow that. Repair to one fixed state from some state on, or "
         "set a last_state"
     )
 
 
-def _place(name: str) -> str:
+def policy_place(name: str) -> str:
     return f"policy {name!r}" if name else ""

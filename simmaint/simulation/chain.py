@@ -67,6 +67,24 @@ class Structure:
     nodes: Flags  # those that can be reached
 
 
+def _arrivals(plan: Plan, count: int) -> tuple[Ints, Ints]:
+    """By node, its arrival, and which of the branches and other situations it is.
+
+    A unit that reaches an evident state while it waits is inspected after all, so there that state's branches recur.
+    """
+    cycle, found = plan.cycle, plan.branches.found
+    arrival, source = np.append(found, cycle.size + np.arange(count - len(found))), np.arange(count)
+    if not cycle.inspection.evident:
+        return arrival, source
+    waiting = np.arange(1, plan.wait.max())[:, None] * cycle.size
+    recurring = np.flatnonzero(cycle.is_evident[found])
+    is_kept = ~np.isin(arrival, waiting + np.flatnonzero(cycle.is_evident))
+    arrival = np.append(arrival[is_kept], waiting + found[recurring])
+    source = np.append(source[is_kept], np.tile(recurring, len(waiting)))
+    order = np.argsort(arrival, kind="stable")
+    return arrival[order], source[order]
+
+
 class Chain:
     """Arrays by node. The first nodes are the plan's branches, and the last is the `origin` of all paths.
 
@@ -87,8 +105,8 @@ class Chain:
         check_entries("the policy's waits and downtimes", 10 * (waits * size + longest.sum()))
         countdowns = np.cumsum(longest) - longest
         down_state = np.repeat(np.arange(size), longest)
-        self.state = np.concatenate([left_state, np.tile(np.arange(size), waits), down_state, [start]])
-        self.down = np.concatenate([downtime > 0, np.zeros(waits * size, bool), down_state >= 0, [cycle.inspect_first]])
+        state = np.concatenate([left_state, np.tile(np.arange(size), waits), down_state, [start]])
+        down = np.concatenate([downtime > 0, np.zeros(waits * size, bool), down_state >= 0, [cycle.inspect_first]])
         remaining = np.concatenate(
             [
                 np.where(downtime > 0, downtime, plan.wait[left_state]),
@@ -97,7 +115,11 @@ class Chain:
                 [1 if cycle.inspect_first else plan.wait[start]],
             ]
         )
-        self.remaining = remaining  # the periods until the next inspection
+        arrival, source = _arrivals(plan, len(state))
+        self.state, self.down = state[source], down[source]
+        self.remaining = remaining = remaining[source]  # the periods until the next inspection
+        self.inspected = source < len(branches.found)
+        self.branch = np.where(self.inspected, source, -1)
         counting_down = (waits + 1) * size + countdowns[self.state] + remaining - 2
         self.offset = np.where(self.down, np.where(remaining > 1, counting_down, self.state), (remaining - 1) * size)
         self.row = np.where(self.down, len(wear.states), wear.row_of[self.state])
@@ -107,13 +129,10 @@ class Chain:
         self.origin = len(key) - 1
         _, self.node_of, self.place = np.unique(key, return_index=True, return_inverse=True)
 
-        unseen = len(self.state) - len(branches.found)
-        self.inspected = np.arange(len(self.state)) < len(branches.found)
         self.operating = np.where(self.down, 0, np.nan_to_num(cycle.operating, posinf=0)[self.state])
-        self.repair = np.append(branches.cost, np.zeros(unseen))
-        arrival = np.append(branches.found, size + np.arange(unseen))
+        self.repair = np.append(branches.cost, 0)[self.branch]
         starts = np.append(0, np.cumsum(np.bincount(arrival)))
-        chances = np.append(branches.chance, np.ones(unseen))
+        chances = np.append(branches.chance, 1)[self.branch]
         self.branch_cdf = InverseCdf.of_rows(starts, chances, np.arange(len(arrival), dtype=np.int32))
         self.branches_at_random = len(starts) <= len(arrival)
         self.entry = start if cycle.inspect_first else int(arrival[-1])
@@ -155,9 +174,9 @@ class Chain:
         nodes = structure.nodes
         if long_run and len(structure.anchors) == 1:
             nodes = self.steps.after(structure.anchors[0])[1]
-        seen = nodes[self.inspected]
+        seen = np.unique(self.branch[nodes & self.inspected])
         parts = (branches.found[seen], branches.choice[seen], branches.chance[seen], self.plan.wait[self.state[nodes]])
-        return hashlib.sha1(b"".join(part.tobytes() for part in parts)).hexdigest()
+        return hashlib.sha1(b"".join(part.tobytes() for part in parts)).hexdigest() + self.plan.words
 
     @cached_property
     def tables(self) -> tuple[Any, ...]:

@@ -4,18 +4,21 @@ This is the written form of the cycle. It reads the model's matrix and the polic
 engine's tables, so that the two check each other: for the same random numbers they must give the same path.
 """
 
+from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Generator, Iterable, Iterator
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 from simpy.resources.resource import Request
 
+from simmaint.model.arrays import Ints
+from simmaint.model.cycle import Cycle
 from simmaint.model.policies.plan import Plan
-from simmaint.simulation.streams import ONE, draws
+from simmaint.simulation.streams import ONE, Streams, draws, outputs
 
 Process = Generator[simpy.Event, object, None]
 
@@ -34,39 +37,57 @@ class Decision(NamedTuple):
     downtime: int
 
 
-class Rules:
-    """What the model and the policy say of each state, looked up when the unit first gets there."""
+class Rules(ABC):
+    """What the model says of each state, looked up when the unit first gets there, and who decides on repairs."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.far = plan.cycle.size - 1 if plan.cycle.tail is not None else None  # stands for all states beyond
+    def __init__(self, cycle: Cycle, wait: Ints) -> None:
+        self.cycle = cycle
+        self.far = cycle.size - 1 if cycle.tail is not None else None  # stands for all states beyond
+        self.evident = frozenset(np.flatnonzero(cycle.is_evident).tolist())
         self.running = cache(self._running)
-        self.decisions = cache(self._decisions)
+        self.wait = wait
 
     def _running(self, state: int) -> tuple[float, int, list[int], list[int]]:
         """The cost of a period, the wait for an inspection, and the limits and outcomes of wear."""
-        cycle = self.plan.cycle
+        cycle = self.cycle
         row = slice(*cycle.wear.indptr[state : state + 2])
         outcomes, chances = zip(
             *sorted(zip(cycle.wear.indices[row].tolist(), cycle.wear.data[row].tolist(), strict=True)), strict=True
         )
         cost = float(np.nan_to_num(cycle.operating[state], posinf=0))  # inf only where no path may go
-        return cost, int(self.plan.wait[state]), _limits(chances), list(outcomes)
+        return cost, int(self.wait[state]), limits_of(chances), list(outcomes)
 
-    def _decisions(self, found: int) -> tuple[list[int], list[Decision]]:
+    @abstractmethod
+    def decide(self, life: "Life") -> tuple[list[int], list[Decision]]:
+        """The ways that this unit's inspection can end, with their limits."""
+
+    def _decision(self, branch: int, found: int, choice: int, left: int) -> Decision:
+        repairs = self.cycle.repairs
+        is_repair = bool(choice != repairs.keep[found])
+        cost = float(repairs.cost[found, choice] + self.cycle.inspection.cost)
+        result = int(repairs.left_state[left]), int(repairs.left_downtime[left])
+        return Decision(branch, found, choice, is_repair, cost, *result)
+
+
+class PlanRules(Rules):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan.cycle, plan.wait)
+        self.plan = plan
+        self._decisions = cache(self._branches)
+
+    def decide(self, life: "Life") -> tuple[list[int], list[Decision]]:
+        return self._decisions(life.state)
+
+    def _branches(self, found: int) -> tuple[list[int], list[Decision]]:
         branches = range(*np.searchsorted(self.plan.branches.found, [found, found + 1]))
-        return _limits(self.plan.branches.chance[branches].tolist()), [self.decision(branch) for branch in branches]
+        return limits_of(self.plan.branches.chance[branches].tolist()), [self.decision(branch) for branch in branches]
 
     def decision(self, branch: int) -> Decision:
         branches = self.plan.branches
-        repairs = self.plan.cycle.repairs
-        found, choice, left = (int(column[branch]) for column in (branches.found, branches.choice, branches.left))
-        is_repair = bool(choice != repairs.keep[found])
-        result = int(repairs.left_state[left]), int(repairs.left_downtime[left])
-        return Decision(branch, found, choice, is_repair, float(branches.cost[branch]), *result)
+        return self._decision(branch, *(int(of[branch]) for of in (branches.found, branches.choice, branches.left)))
 
 
-def _limits(chances: Iterable[float]) -> list[int]:
+def limits_of(chances: Iterable[float]) -> list[int]:
     """A draw picks the first outcome whose limit is above it. The last outcome needs none."""
     return list(accumulate(round(chance * ONE) for chance in chances))[:-1]
 
@@ -103,6 +124,8 @@ class Life:
         self.running = running
         self.operating_cost = 0.0  # of the period under way
         self.decision: Decision | None = None  # of the inspection that opened that period, if any
+        self.age = 0  # the periods that it has run since it was last renewed
+        self.memory: dict[Any, Any] = {}  # for a custom rule
         self.draw = 0  # the latest for wear
         self.went_far = False  # whether that draw led beyond a window
         self._crew = crew
@@ -113,7 +136,17 @@ class Life:
         """Take the random numbers from here on from these keys."""
         self._wear_draws = _draws_of(wear_key)
         self._repair_key = repair_key
-        self._age = 0
+        self._period = 0
+
+    def follow(self, streams: Streams, replication: int) -> None:
+        """Take the random numbers of a whole run."""
+        self.seed(outputs(int(streams.wear), replication), outputs(int(streams.repair), replication))
+        self._rule_key = outputs(int(streams.reading), replication)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """For a custom rule."""
+        return np.random.default_rng(self._rule_key)
 
     def _live(self) -> Process:
         if not self.running:
@@ -137,17 +170,20 @@ class Life:
         _, _, limits, outcomes = self.rules.running(self.state)
         self.state = outcomes[bisect_right(limits, self.draw)]
         self.went_far = self.state == self.rules.far
+        self.age += 1
+        if self.state in self.rules.evident:
+            self.to_go = 0
 
     def _end_period(self) -> None:
         self.draw = next(self._wear_draws)  # also when down, which keeps the wear of different policies in step
         self.decision = None
         self.to_go -= 1
-        self._age += 1
+        self._period += 1
 
     def _inspect(self) -> Decision:
         """One draw settles both the policy's choice and the repair's luck."""
-        limits, decisions = self.rules.decisions(self.state)
-        self.decision = decisions[bisect_right(limits, draws(self._repair_key, self._age)) if limits else 0]
+        limits, decisions = self.rules.decide(self)
+        self.decision = decisions[bisect_right(limits, draws(self._repair_key, self._period)) if limits else 0]
         return self.decision
 
     def _get_repaired(self, decision: Decision) -> Process:
@@ -173,6 +209,8 @@ class Life:
             self._stop()
         self.state = decision.left
         self.to_go = decision.downtime
+        if not decision.left:
+            self.age = 0
 
     def _stay_down(self) -> Process:
         rest = 1.0

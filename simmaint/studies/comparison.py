@@ -155,7 +155,7 @@ def compare(
 
     subject = subject_of(model, settings.start)
     simulated = subject_of(simulated_model, settings.start) if simulated_model else subject
-    experiment, shortfall = conduct(simulated, named, criterion.discount, settings, run)
+    experiment, shortfall = conduct(simulated, named, criterion, settings, run)
     pairs = paired(experiment)
     rows = {pair.policy.name: _row(pair, exact[pair.policy.name], start, risk, len(named)) for pair in pairs}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")

@@ -97,7 +97,7 @@ def _curve(model: Model, criterion: Criterion, settings: Settings, warnings: lis
     )
     policies = {str(index): Policy.threshold(costs.index[index]) for index in thinned(_BAND_POINTS)}
     band = pd.DataFrame(
-        conduct(subject_of(model, settings.start), policies, criterion.discount, rough, run),
+        conduct(subject_of(model, settings.start), policies, criterion, rough, run),
         thinned(_BAND_POINTS),
         ["mean", "low", "high"],
     )

@@ -1,7 +1,8 @@
 """The simulated cost of one policy."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Unpack
 
 import pandas as pd
@@ -16,7 +17,8 @@ from simmaint.estimation.settings import Keywords, Settings
 from simmaint.estimation.source import Draws
 from simmaint.estimation.unit.source import UnitSource
 from simmaint.model.arrays import Floats, Ints
-from simmaint.model.criteria import Criterion, criterion_for, discount_of
+from simmaint.model.continuous.model import ContinuousModel
+from simmaint.model.criteria import Criterion, criterion_for
 from simmaint.model.model import Model
 from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
@@ -26,10 +28,12 @@ from simmaint.simulation.engines.runner import Pool
 from simmaint.simulation.engines.work import Watch
 from simmaint.simulation.streams import Streams
 from simmaint.studies.events import Event, Narrator
+from simmaint.version import OPTIONAL
 
 _REDUCTIONS = {
     "conditional": "conditional expectation",
     "control": "control variates",
+    "importance": "evenly spread draws that reach deep into the tails",
     "exact": "an exact control variate (no independent check of the exact cost)",
 }
 
@@ -49,7 +53,7 @@ class Estimate(Result, kind="estimate"):
     method, variance_reduction : str
         The estimator that was used.
     periods : int
-        All the periods simulated, with pilot runs and warm-up.
+        All the periods simulated, with pilot runs and warm-up. In continuous time, the lives and steps of wear drawn.
     tail_bound : float
         The most that the periods beyond the horizon can add. The interval includes it.
     variance_factor : float or None
@@ -78,12 +82,13 @@ class Estimate(Result, kind="estimate"):
     engine: str
     warnings: tuple[str, ...]
     samples: Floats
+    planning_horizon: float | None = field(default=None, metadata=OPTIONAL)
 
     def summary(self) -> str:
         half = (self.high - self.low) / 2
         lines = [
             f"Policy: {self.rule}",
-            f"Simulated {criterion_for(self.discount)} from state {self.start}, with its {percent(self.confidence)} "
+            f"Simulated {criterion_for(self.discount, self.planning_horizon)} from state {self.start}, with its {percent(self.confidence)} "
             f"interval: {estimated(self.mean, self.low, self.high)}",
             f"Operating {figure(self.operating, half)}, repair {figure(self.repair, half)}.",
             f"Method: {method_in_words(self.method, self.horizon, self.warmup, self.variance_reduction)}; "
@@ -108,7 +113,7 @@ def method_in_words(method: str, horizon: int | None, warmup: int, reduction: st
     if method == "stratified":
         return "single periods from every state, with rare moves drawn more often"
     words = {"regenerative": "regenerative cycles", "batch_means": "batch means of one run"}
-    text = words.get(method) or f"independent replications of {horizon:,} periods"
+    text = words.get(method) or "independent replications" + (f" of {horizon:,} periods" if horizon else "")
     if warmup:
         text += f", after a warm-up of {warmup:,}"
     if reduction:
@@ -117,7 +122,7 @@ def method_in_words(method: str, horizon: int | None, warmup: int, reduction: st
 
 
 def simulate(
-    model: Model,
+    model: Model | ContinuousModel,
     policy: Policy,
     criterion: Criterion,
     *,
@@ -128,9 +133,9 @@ def simulate(
 
     Parameters
     ----------
-    model : Model
+    model : Model or ContinuousModel
     policy : Policy
-    criterion : Discounted or Average
+    criterion : Discounted, Average or FiniteHorizon
     start : state, optional
         The best state by default.
     replications : int, optional
@@ -138,7 +143,8 @@ def simulate(
     horizon, warmup : int, optional
         The periods that each run counts, and under average cost the periods that it drops before them.
     precision, absolute_precision : float, optional
-        Run until the half-width is this share of the mean, or this amount. The default is a share of 0.002.
+        Run until the half-width is this share of the mean, or this amount. The default is a share of 0.002, or of
+        0.01 where a custom rule or a wear function is called at every step.
     max_periods : int, optional
         The cap on the work. A warning says if it ends the run.
     confidence : float
@@ -179,7 +185,7 @@ def simulate(
 
     # The compiled engine follows the same paths, and finds out at once how many a callback is to hear of.
     experiment, shortfall = conduct(
-        subject, {"": policy}, discount_of(criterion), settings, run, pool=Pool() if callback else None
+        subject, {"": policy}, criterion, settings, run, pool=Pool() if callback else None
     )
     estimator = experiment.estimators[0]
     design = experiment.design
@@ -210,6 +216,7 @@ def simulate(
         engine=settings.engine,
         warnings=subject.warnings + announce([*design.warnings, *estimator.warnings(), *shortfall]),
         samples=estimator.samples,
+        planning_horizon=design.end,
     )
 
 
@@ -218,7 +225,7 @@ def _narrate(estimator: Estimator, settings: Settings, callback: Callable[[Event
     source = estimator.findings.source
     pool = settings.pool()
     if not isinstance(source, UnitSource):
-        raise ModelError("callback: this kind of model has no events to tell")
+        raise ModelError("callback: it needs a Model and a rule other than a custom one; use Asset and its log")
 
     def watcher(replications: Ints) -> Watch:
         narrators = [Narrator(source.unit, replication) for replication in replications.tolist()]
@@ -230,7 +237,7 @@ def _narrate(estimator: Estimator, settings: Settings, callback: Callable[[Event
 
 def _variance_factor(estimator: Estimator, std_error: float, periods: int) -> float | None:
     """Variance times work of the plain estimator, as the survey foresees it, over the same of this estimate."""
-    if not estimator.design.reduction or not estimator.findings.surveyed:
+    if not estimator.design.reduction or math.isnan(estimator.findings.plain_variance):
         return None
     plain = plain_work(estimator.source, estimator.findings.plain_variance)
     own = std_error**2 * periods

@@ -16,7 +16,7 @@ from simmaint.simulation.beyond import PolicyChain, with_chains
 from simmaint.simulation.chain import Rewards
 from simmaint.simulation.engines.runner import Runner
 from simmaint.simulation.engines.work import Period
-from simmaint.simulation.life import Decision, Rules
+from simmaint.simulation.life import Decision, PlanRules
 from simmaint.simulation.streams import Rng, Streams
 from simmaint.studies.events import Event, Narrator
 
@@ -97,7 +97,7 @@ def _watched(runner: Runner, runs: int, periods: int) -> list[list[Period]]:
 def _traced(runner: Runner, runs: int, periods: int) -> list[list[Period]]:
     """The same from the compiled engine's nodes, and its own tables of what they mean."""
     chain = runner.unit.chain
-    rules = Rules(runner.unit.chain.plan)
+    rules = PlanRules(runner.unit.chain.plan)
     paths, far_draws = runner.trace(runner.start(np.arange(runs)), periods)
 
     @cache
@@ -105,7 +105,7 @@ def _traced(runner: Runner, runs: int, periods: int) -> list[list[Period]]:
         state = int(chain.state[node])
         decision = None
         if chain.inspected[node]:
-            decision = rules.decision(node)._replace(cost=float(chain.repair[node]), left=state)
+            decision = rules.decision(int(chain.branch[node]))._replace(cost=float(chain.repair[node]), left=state)
         return state, not chain.down[node], float(chain.operating[node]), decision
 
     return [

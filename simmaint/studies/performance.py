@@ -11,6 +11,7 @@ from simmaint.errors import announce
 from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.estimation.unit.source import UnitSubject
+from simmaint.model.criteria import Average
 from simmaint.model.model import Model
 from simmaint.model.policies.plan import Plan
 from simmaint.model.policies.policy import Policy, first_plan
@@ -70,7 +71,7 @@ def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> P
     warnings: list[str] = []
     for measure in [_AVAILABILITY, _REPAIRS, _RENEWALS, *(rates if len(rates) <= _MOST_NAMED_RATES else [])]:
         subject = UnitSubject(model, settings.start, partial(_rewards, measure))
-        found, spent, more = conduct(subject, {"": policy}, 1.0, settings, run)
+        found, spent, more = conduct(subject, {"": policy}, Average(), settings, run)
         mean, low, high = (min(max(value, 0.0), 1.0) for value in (found.mean, found.low, found.high))
         rows[measure] = (_inverse(mean), _inverse(high), _inverse(low)) if measure == _RENEWALS else (mean, low, high)
         periods += spent

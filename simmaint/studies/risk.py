@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Unpack, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.sampler import PathSampler
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.model.arrays import Floats
-from simmaint.model.criteria import Criterion, discount_of
+from simmaint.model.continuous.model import ContinuousModel
+from simmaint.model.criteria import Average, Criterion, criterion_for, horizon_of
 from simmaint.model.model import Model
 from simmaint.model.policies.policy import Policy
 from simmaint.results.base import Tabular
@@ -63,7 +64,7 @@ class Risk(Measures, kind="risk"):
     """
 
     discount: float
-    horizon: int
+    horizon: Any  # a whole number of periods, or any time
     budget: float | None
     samples: Floats
 
@@ -75,7 +76,7 @@ class Risk(Measures, kind="risk"):
 
 
 def risk(
-    model: Model,
+    model: Model | ContinuousModel,
     policy: Policy,
     criterion: Criterion | None = None,
     *,
@@ -87,12 +88,13 @@ def risk(
 
     Parameters
     ----------
-    model : Model
+    model : Model or ContinuousModel
     policy : Policy
-    criterion : Discounted, optional
+    criterion : Discounted or FiniteHorizon, optional
         With none, or `Average`, costs are not discounted.
     horizon : int, optional
-        The planning horizon. With a discount it may be left out, for the whole future.
+        The planning horizon, unless the criterion has one. For a `Model` with a discount it may be left out, for the
+        whole future.
     budget : float, optional
     levels : list of float
         CVaR at 0.95 is the mean of the worst 5% of outcomes.
@@ -110,22 +112,24 @@ def risk(
     True
     """
     settings = Settings.of(keywords, _NOT_HERE)
-    discount = 1.0 if criterion is None else discount_of(criterion)
+    criterion = Average() if criterion is None else criterion
+    end, discount = horizon_of(criterion) or settings.horizon, criterion.discount
     subject = subject_of(model, settings.start)
     levels = [real("levels", level, 0, 1) for level in levels]
     budget = None if budget is None else real("budget", budget)
-    if discount == 1 and settings.horizon is None:
-        raise ModelError("horizon: got none; without a discount, the total cost needs a planning horizon")
-    affordable = int(5e8 / (settings.horizon or 20 / (1 - discount)))
+    if end is None and (discount == 1 or isinstance(model, ContinuousModel)):
+        why = "without a discount" if discount == 1 else "in continuous time"
+        raise ModelError(f"horizon: got none; {why}, the total cost needs a planning horizon")
+    affordable = _RUNS if isinstance(model, ContinuousModel) else int(5e8 / (end or 20 / (1 - discount)))
     runs = whole("replications", settings.replications or min(max(affordable, 1000), _RUNS), 2, MOST_SAMPLES)
 
     def run(experiment: Experiment) -> Risk:
         experiment.begin()
         estimator = experiment.estimators[0]
         level = settings.confidence
-        horizon = experiment.design.horizon or 0
+        horizon = end or experiment.design.horizon or 0
         samples = cast(PathSampler, estimator.sampler).raw()
-        events = estimator.source.events_of_a_run(horizon, experiment.brief.pilot)
+        events = estimator.findings.events if end else estimator.source.events_of_a_run(int(horizon), experiment.brief.pilot)
         ordered = np.sort(samples)
         mean = interval(samples, level)
         unseen = np.array(events.missing(runs, 1 - level)) / runs
@@ -135,7 +139,7 @@ def risk(
         rows = {"mean": measures.bounds(mean.allowing(*unseen)), "variance": measures.variance(samples, level, squares)}
         rows |= {f"quantile {share:g}": measures.quantile(ordered, share, level) for share in levels}
         rows |= {f"CVaR {share:g}": measures.cvar(ordered, share, level, *unseen) for share in levels}
-        if settings.horizon is None:  # the figures are for the whole future
+        if end is None:  # the figures are for the whole future
             below, above = estimator.tail
             rows |= {
                 name: (at, low - below, high + above) for name, (at, low, high) in rows.items() if name != "variance"
@@ -168,6 +172,5 @@ def risk(
             samples=samples,
         )
 
-    return conduct(
-        subject, {"": policy}, discount, replace(settings, replications=runs, warmup=0, method="replications"), run
-    )
+    plain = replace(settings, replications=runs, warmup=0, method="replications")
+    return conduct(subject, {"": policy}, criterion_for(discount, end), plain, run)

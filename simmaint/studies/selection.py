@@ -12,7 +12,8 @@ from simmaint.estimation.field import Field
 from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Keywords, Settings
 from simmaint.estimation.source import Source, Subject
-from simmaint.model.criteria import Criterion, discount_of
+from simmaint.model.continuous.model import ContinuousModel
+from simmaint.model.criteria import Criterion
 from simmaint.model.model import Model
 from simmaint.model.policies.policy import Policy, named_policies
 from simmaint.results.base import Tabular
@@ -70,15 +71,15 @@ def standings(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def select_best(
-    model: Model, policies: Mapping[str, Policy] | Iterable[Policy], criterion: Criterion, **keywords: Unpack[Keywords]
+    model: Model | ContinuousModel, policies: Mapping[str, Policy] | Iterable[Policy], criterion: Criterion, **keywords: Unpack[Keywords]
 ) -> Selection:
     """Find the cheapest policy by simulation, dropping clear losers early.
 
     Parameters
     ----------
-    model : Model
+    model : Model or ContinuousModel
     policies : dict or list of Policy
-    criterion : Discounted or Average
+    criterion : Discounted, Average or FiniteHorizon
     **keywords
         As for `simulate`. `confidence` is the probability that the best is among the candidates. A precision is
         the loss to which you are indifferent; with none, the run goes on until one is left or `max_periods` ends it.
@@ -95,15 +96,15 @@ def select_best(
     """
     settings = Settings.of(keywords)
     subject = subject_of(model, settings.start)
-    selection = race(subject, named_policies(policies), discount_of(criterion), settings)
+    selection = race(subject, named_policies(policies), criterion, settings)
     return replace(selection, warnings=subject.warnings + announce(selection.warnings))
 
 
-def race(subject: Subject, policies: dict[str, Policy], discount: float, settings: Settings) -> Selection:
+def race(subject: Subject, policies: dict[str, Policy], criterion: Criterion, settings: Settings) -> Selection:
     """The selection, with its doubts not yet announced."""
     if not policies:
         raise ModelError("policies: got none; give at least one to choose from")
-    return conduct(subject, policies, discount, settings, _run, racing=True)
+    return conduct(subject, policies, criterion, settings, _run, racing=True)
 
 
 def _run(experiment: Experiment) -> Selection:

@@ -158,7 +158,7 @@ def verify_threshold(
 
     policies = {f"threshold {threshold_name(label)}": Policy.threshold(label, to, action=action) for label in labels}
     subject = subject_of(model, settings.start)
-    selection = race(subject, policies, discount, settings)
+    selection = race(subject, policies, criterion, settings)
     table = selection.table.set_axis(
         pd.Index([threshold_name(label) for label in labels], dtype=object, name="threshold")
     )

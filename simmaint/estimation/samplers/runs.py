@@ -1,7 +1,8 @@
 """Runs of a fixed length.
 
 Under discounting a sample is one run's sum of alpha ** t * cost[t] up to the horizon. Under average cost it is the
-mean cost per period of one run after its warm-up, or of one batch of a single long run.
+mean cost per period of one run after its warm-up, or of one batch of a single long run. Over a finite horizon it is
+the run's total.
 """
 
 import numpy as np
@@ -23,6 +24,8 @@ _BATCHES = 32
 class Replications(PathSampler):
     """Independent runs, each after a warm-up of `warmup` plus a random delay below `spread`."""
 
+    is_total = False
+
     def __init__(self, source: Source, draws: Draws, horizon: int, warmup: int, spread: int, groups: int) -> None:
         self.discount = source.discount
         self._source = source
@@ -31,7 +34,7 @@ class Replications(PathSampler):
         self.warmup = warmup
         self.spread = spread
         self.groups = groups
-        self.average = source.discount == 1
+        self.average = source.discount == 1 and not self.is_total
         self._lengths = np.diff(stretch_ends(horizon) if self.average else [0, horizon])
         self._totals = np.zeros((0, len(self._lengths), 2))
         self._unsettled = 0
@@ -45,6 +48,7 @@ class Replications(PathSampler):
         length = self.horizon + self.warmup + self.spread // 2
         self._totals = np.pad(self._totals, [(0, min(size, self.groups) - len(self._totals)), (0, 0), (0, 0)])
         batch = pool.workers * min(max(pool.stride // length // _LANES, 4) * _LANES, _MOST_RUNS_AT_ONCE)
+        batch = _LANES if self._source.is_slow else batch
         while self.size < size:
             replications = np.arange(self.size, min(self.size + batch, size))
             with progress.portion(self.size - first, len(replications), size - first):
@@ -97,6 +101,29 @@ class Replications(PathSampler):
         return (
             [f"the early periods cost differently from the late ones, so {advice}"] if bias > 0.25 * std_error else []
         )
+
+
+class Totals(Replications):
+    """Independent runs over a finite horizon, which take about `length` periods each."""
+
+    is_total = True
+
+    def __init__(self, source: Source, draws: Draws, horizon: float, length: int, groups: int) -> None:
+        super().__init__(source, draws, length, 0, 0, groups)
+        self._end = horizon
+
+    def _run(self, replications: Ints) -> Floats:
+        totals, periods = self._source.totals(replications, self._end, self._draws)
+        self.periods += periods
+        return totals[:, None]
+
+    @property
+    def exposure(self) -> float:
+        return self.size
+
+    @property
+    def leverage(self) -> float:
+        return 1 / self.size
 
 
 class BatchMeans(PathSampler):

@@ -8,11 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from simmaint.errors import announce
+from simmaint.errors import announce, located
 from simmaint.estimation.sampler import Sampler
 from simmaint.estimation.source import SUM_ROUNDING, Draws, Findings, Request, Source
 from simmaint.estimation.unit.bounds import find_home, find_memory
 from simmaint.estimation.unit.controls import controlled
+from simmaint.estimation.unit.custom import CustomSource
 from simmaint.estimation.unit.effects import events_of, events_within
 from simmaint.estimation.unit.frequencies import survey_periods
 from simmaint.estimation.unit.paths import UnitCycles, UnitRuns, Watcher
@@ -23,10 +24,11 @@ from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import annuity
 from simmaint.model.graph import period
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.policy import Policy
+from simmaint.model.policies.policy import Policy, is_custom
 from simmaint.model.states import Label
-from simmaint.simulation.beyond import Outgrown, PolicyChain, with_chains
+from simmaint.simulation.beyond import Outgrown, PolicyChain, policy_place, with_chains
 from simmaint.simulation.chain import Chain, Rewards
+from simmaint.simulation.custom import CustomRules
 from simmaint.simulation.engines.runner import Runner
 
 T = TypeVar("T")
@@ -61,12 +63,19 @@ class UnitSubject:
         """With no last state, on ever wider windows."""
 
         def attempt(units: list[PolicyChain]) -> T:
-            lives = sorted(unit.chain.plan.first_repaired for unit in units)
+            lives = sorted(unit.chain.plan.first_repaired for unit in units) or [math.inf]
             doubts = arrays_of(self._model).wear_warnings(lives[(len(lives) - 1) // 2], discount)
             self.warnings += announce(doubt for doubt in doubts if doubt not in self.warnings)
-            return work([UnitSource(unit.name, discount, unit, self._measure(unit.chain, discount)) for unit in units])
+            sources = {one.name: UnitSource(one.name, discount, one, self._measure(one.chain, discount)) for one in units}
+            return work([custom.get(name) or sources[name] for name in policies])
 
-        return with_chains(self._model, policies, self._position, attempt)
+        custom = {name: self._custom(name, one, discount) for name, one in policies.items() if is_custom(one)}
+        tabled = {name: policy for name, policy in policies.items() if name not in custom}
+        return with_chains(self._model, tabled, self._position, attempt)
+
+    def _custom(self, name: str, policy: Policy, discount: float) -> Source:
+        with located(policy_place(name)):
+            return CustomSource(name, discount, str(policy), CustomRules(arrays_of(self._model).cycle, policy), self._position)
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,8 @@ class Equations:
         cycle, wait = self.problem.cycle, self.plan.wait
         periods = np.where(wait == wait.max(), spells[: cycle.size], 0)
         for elapsed in range(wait.max() - 2, -1, -1):
-            periods = np.where(wait > elapsed, spells[: cycle.size], 0) + self.problem.discount * periods @ cycle.wear
+            later = self.problem.discount * periods @ cycle.unseen_wear
+            periods = np.where(wait > elapsed, spells[: cycle.size], 0) + later
         return periods
 
     @cached_property

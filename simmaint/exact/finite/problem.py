@@ -6,7 +6,8 @@
 The weight s is 1 when a period opens with its inspection and 1 / alpha when it closes with it. Under the average
 criterion alpha is 1, U and W are relative values, and each period costs the gain less.
 
-A *spell* is the time from being left to being found: a left state with a wait, or with its downtime.
+A *spell* is the time from being left to being found: a left state with a wait, or with its downtime. Where an
+evident state can end the wait early, alpha^w P^w becomes the discounted chance of each end, and w its mean.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +19,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from simmaint.exact.finite.options import Options
-from simmaint.model.arrays import Floats, Ints, Sparse, certain, check_entries
+from simmaint.model.arrays import LEAST_CHANCE, Floats, Ints, Sparse, certain, check_entries
 from simmaint.model.cycle import Cycle
 
 
@@ -41,6 +42,12 @@ class Values:
         if self.found_gain is not None and self.left_gain is not None:
             found, left = self.found_gain, self.left_gain
         return found + 0.0 if cycle.inspect_first else left[: cycle.size] + 0.0
+
+
+def _as_chances(weights: Sparse) -> tuple[Sparse, Floats]:
+    """Rows that sum to 1, and what they summed to."""
+    sums = weights.sum(axis=1).clip(LEAST_CHANCE)
+    return sparse.csr_array(sparse.diags_array(1 / sums) @ weights), sums
 
 
 class Problem:
@@ -68,16 +75,27 @@ class Problem:
         cycle = self.cycle
         blocks = []
         down = certain(cycle.repairs.left_state[cycle.size :], cycle.size)
+        unseen = cycle.unseen_wear
+        shown = cycle.wear - unseen if cycle.inspection.evident else None
         power = cycle.wear
         cost = cycle.operating
+        periods = weights = np.ones(cycle.size)  # of a wait that may end early: its mean length, and that discounted
+        decay = self.discount * periods
         entries = 0
         for wait in range(1, self.waits.max() + 1):
             if wait > 1:
                 check_entries("inspection: max_wait", entries := entries + power.nnz)
-                power = power @ cycle.wear
-                cost = cycle.operating + self.discount * (cycle.wear @ cost)
+                cost = cycle.operating + self.discount * (unseen @ cost)
+                if shown is None:
+                    power = power @ cycle.wear
+                else:
+                    periods, weights = 1 + unseen @ periods, 1 + self.discount * (unseen @ weights)
+                    power, decay = _as_chances(self.discount * (shown + unseen @ sparse.diags_array(decay) @ power))
             if wait in self.waits:
-                self.cost[self.waits == wait, : cycle.size] = cost
+                at = self.waits == wait, slice(cycle.size)
+                self.cost[at] = cost
+                if shown is not None:
+                    self.length[at], self.decay[at], self.leak[at] = periods, decay, (1 - self.discount) * weights
                 blocks += [power, down] if down.shape[0] else [power]
         return sparse.vstack(blocks, format="csr") if len(blocks) > 1 else blocks[0]
 

@@ -83,6 +83,16 @@ def choices_for(menu: Menu, targets: np.ndarray) -> np.ndarray:
     return fits.argmax(axis=1)
 
 
+def larger(menu: Menu, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of two choices in each state, the one that leaves the unit better. In a tie, the first that is allowed."""
+    if not menu.names:
+        return np.minimum(first, second)
+    rows = np.arange(len(menu.found))
+    extents, is_allowed = menu.extents(), menu.actions()[1]
+    is_tie = extents[rows, second] == extents[rows, first]
+    return np.where(np.where(is_tie, ~is_allowed[rows, first], extents[rows, second] > extents[rows, first]), second, first)
+
+
 def chances_of(menu: Menu, table: Floats) -> Sparse:
     """A randomized policy's chances, found by choice."""
     shape = len(menu.found), len(menu.names or menu.found)

@@ -1,7 +1,7 @@
 """What a policy can choose from in some states: all those of a cycle, or any of the endless ones."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Menu:
     found: np.ndarray
     names: tuple[str, ...]
     actions: Callable[[], tuple[np.ndarray, Flags]]  # found by name: the sure target or -1, and whether it is allowed
+    extents: Callable[[], np.ndarray]  # found by name: the larger the repair, the higher
 
     @classmethod
     def of(cls, cycle: Cycle) -> "Menu":
@@ -33,15 +34,23 @@ class Menu:
             targets = [repairs.targets(found, np.full(cycle.size, choice)) for choice in range(len(names))]
             return np.column_stack(targets), np.isfinite(repairs.cost)
 
-        return cls(cycle.states, found, names, actions)
+        return cls(cycle.states, found, names, actions, lambda: repairs.extent)
 
     @classmethod
     def anywhere(cls, arrays: ModelArrays, found: np.ndarray) -> "Menu":
         def actions() -> tuple[np.ndarray, Flags]:
             return np.subtract(*arrays.far.aims(found)), arrays.far.prices(found) < BARRED
 
+        def extents() -> np.ndarray:
+            return np.column_stack([np.full(len(found), -np.inf), -actions()[0][:, 1:]])
+
         names = () if arrays.actions is None else (KEEP, *(action.name for action in arrays.actions))
-        return cls(arrays.states, found, names, actions)
+        return cls(arrays.states, found, names, actions, extents)
+
+    def only(self, row: int) -> "Menu":
+        """For one of its states."""
+        targets, is_allowed = self.actions()
+        return replace(self, found=self.found[[row]], actions=lambda: (targets[[row]], is_allowed[[row]]))
 
     @property
     def keep(self) -> np.ndarray:

@@ -34,6 +34,7 @@ class Plan:
     choice: Ints
     chance: Floats
     wait: Ints
+    words: str = ""  # of a rule with a clock, whose choices by position would tell a reader nothing
 
     @classmethod
     def deterministic(cls, cycle: Cycle, choice: Ints, wait: Ints) -> "Plan":
@@ -90,19 +91,18 @@ class Plan:
 
     def in_words(self) -> str:
         states = self.cycle.states
-        return rule_in_words(self.runs, states) + waits_in_words(self.wait, states)
+        return self.words or rule_in_words(self.runs, states) + waits_in_words(self.wait, states)
 
 
 def check_plan(plan: Plan) -> None:
     """Refuse choices and waits that the model does not allow."""
-    _check_allowed(plan)
-    _check_waits(plan)
+    check_choices(plan.cycle, plan.found, plan.choice)
+    check_waits(plan.cycle, plan.wait)
 
 
-def _check_allowed(plan: Plan) -> None:
-    cycle = plan.cycle
-    for entry in np.flatnonzero(np.isinf(cycle.repairs.cost[plan.found, plan.choice]))[:1]:
-        found, choice = int(plan.found[entry]), int(plan.choice[entry])
+def check_choices(cycle: Cycle, states: Ints, choices: Ints) -> None:
+    for entry in np.flatnonzero(np.isinf(cycle.repairs.cost[states, choices]))[:1]:
+        found, choice = int(states[entry]), int(choices[entry])
         step = cycle.repairs.name(found, choice, cycle.states)
         if cycle.is_tail(found):
             raise ModelError(
@@ -120,13 +120,12 @@ def _check_allowed(plan: Plan) -> None:
         )
 
 
-def _check_waits(plan: Plan) -> None:
-    cycle = plan.cycle
-    stopped = at_risk = np.isinf(cycle.operating)
-    for wait in range(2, plan.wait.max() + 1):
-        at_risk = stopped | (cycle.wear @ at_risk > 0)
-        for state in np.flatnonzero(at_risk & ~stopped & (plan.wait == wait))[:1]:
-            raise ModelError(
-                f"waits: {wait} periods from state {cycle.states.quoted(state)} is not allowed: the unit may "
-                "reach, unseen, a state whose operating cost is inf. Wait less, or give that state a finite cost"
-            )
+def check_waits(cycle: Cycle, wait: Ints) -> None:
+    if wait.max() > cycle.inspection.max_wait:
+        raise ModelError(f"waits: got {wait.max()}; the model's inspection has max_wait {cycle.inspection.max_wait}")
+    unsafe = cycle.unsafe_waits(wait.max())
+    for state in np.flatnonzero(unsafe[wait - 1, np.arange(cycle.size)] & ~unsafe[0])[:1]:
+        raise ModelError(
+            f"waits: {wait[state]} periods from state {cycle.states.quoted(state)} is not allowed: the unit may reach, "
+            "unseen, a state whose operating cost is inf. Wait less, make that state evident, or give it a finite cost"
+        )

@@ -1,14 +1,17 @@
-"""Stationary policies, as users state them."""
+"""Policies as users state them, and the plans that they make on a `Model`."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from simmaint.errors import ModelError, announce, printable, shown, whole
+from simmaint.errors import ModelError, NoExactCost, amount, announce, printable, real, shown, whole
 from simmaint.model.arrays import MAX_PERIODS_AWAY, Floats, Ints, row_of_entries
+from simmaint.model.continuous.model import ContinuousModel
+from simmaint.model.continuous.regime import Regime
 from simmaint.model.costs import apply
 from simmaint.model.cycle import Cycle
 from simmaint.model.matrices import Table, as_numbers
@@ -18,13 +21,16 @@ from simmaint.model.policies.choices import (
     chances_of,
     choices_for,
     function_targets,
+    larger,
     per_state,
     threshold_choices,
 )
+from simmaint.model.policies.clocks import Clock, check_size, clocked_plan
 from simmaint.model.policies.menu import Menu
-from simmaint.model.policies.plan import Plan, check_plan
+from simmaint.model.policies.plan import Plan, check_plan, check_waits
 from simmaint.model.policies.wording import rule_in_words, runs_of, waits_in_words
 from simmaint.model.states import Label, States
+from simmaint.version import OPTIONAL
 
 _ASKED_AGAIN = 128  # answers of a policy's function
 _PROBED = 2**12  # a policy's function is tried on this many states to see where it settles
@@ -32,7 +38,9 @@ _PROBED = 2**12  # a policy's function is tried on this many states to see where
 
 @dataclass(frozen=True, repr=False)
 class Policy:
-    """What to do in each state found. Make one with the class methods.
+    """When to repair, and how. Make one with the class methods.
+
+    ``a | b`` repairs whenever either rule asks, and of two repairs makes the larger.
 
     Examples
     --------
@@ -40,6 +48,8 @@ class Policy:
     keep up to 31; from 32 replace
     >>> print(sm.Policy.from_targets([0, 1, 0, 1]))
     keep up to 1; in 2 replace; from 3 repair to 1
+    >>> print(sm.Policy.age(12) | sm.Policy.threshold("poor"))
+    replace at age 12; otherwise keep before poor; from poor replace
     """
 
     kind: str
@@ -48,12 +58,17 @@ class Policy:
     action: str | None = None
     table: tuple[Any, ...] = ()
     function: Any = None
-    waits: tuple[int, ...] = ()
+    waits: tuple[Any, ...] = ()
     text: str = field(default="", compare=False)
+    interval: float | None = field(default=None, metadata=OPTIONAL)
+    parts: tuple["Policy", ...] = field(default=(), metadata=OPTIONAL)
 
     @classmethod
     def threshold(cls, k: Label, to: Label = None, *, action: str | None = None) -> "Policy":
-        """Keep until state `k`; from there on repair to `to` (the best state), or take the named action."""
+        """Keep until state `k`; from there on repair to `to` (the best state), or take the named action.
+
+        For a `ContinuousModel`, `k` is a level of wear or the name of a stage.
+        """
         if to is not None and action is not None:
             raise ModelError(f"threshold: has both to={shown(to)} and action={shown(action)}; give one")
         if isinstance(k, float) and k == math.inf:
@@ -62,8 +77,37 @@ class Policy:
 
     @classmethod
     def never(cls) -> "Policy":
-        """Keep in every state."""
+        """Keep in every state. A `ContinuousModel` then runs to failure."""
         return cls("never")
+
+    @classmethod
+    def age(cls, age: float, action: str | None = None) -> "Policy":
+        """Renew after so long in service since the last renewal, or sooner if the unit cannot run.
+
+        A renewal is a repair to the best state. A named `action` is taken in its place, and starts the age anew too.
+        An age of ``inf`` runs to failure.
+        """
+        return cls("age", action=action, interval=_interval("age", age))
+
+    @classmethod
+    def block(cls, interval: float, action: str | None = None) -> "Policy":
+        """Renew at every multiple of the interval by the calendar, and whenever the unit cannot run.
+
+        A renewal that falls due while the unit is down for a repair is skipped.
+        """
+        return cls("block", action=action, interval=_interval("block", interval))
+
+    @classmethod
+    def custom(cls, function: Callable[..., Label]) -> "Policy":
+        """Any rule, with memory or chance. It can be simulated, but has no exact cost.
+
+        At every inspection it is called as ``function(state, time, age, memory, rng)``, or with just those of these
+        names that it has. `memory` is a dict of this run's own, and `rng` a NumPy generator. It returns an action's
+        name or the state to leave; "keep" or None keeps.
+        """
+        if not callable(function):
+            raise ModelError(f"policy: got {shown(function)}; custom needs a function")
+        return cls("custom", function=function)
 
     @classmethod
     def from_targets(cls, targets: Iterable[Label]) -> "Policy":
@@ -80,7 +124,7 @@ class Policy:
         """A function from the state found to the state to leave, both as labels.
 
         It is tabulated once, before anything is solved or simulated, and is not called during a run. So it can have no
-        memory and no chance: a warning says if it answers differently when asked again.
+        memory and no chance: a warning says if it answers differently when asked again. For those, see `custom`.
         """
         if not callable(target):
             raise ModelError(f"policy: got {shown(target)}; from_function needs a function")
@@ -94,14 +138,29 @@ class Policy:
             raise ModelError(f"policy: has shape {table.shape}; give a matrix, found state by choice")
         return cls("randomized", table=tuple(map(tuple, table.tolist())))
 
-    def with_waits(self, waits: int | Iterable[int]) -> "Policy":
-        """The same repairs, with the next inspection after so many periods: one number, or one per state left."""
-        listed = waits if isinstance(waits, Iterable) else [waits]
-        return replace(self, waits=tuple(whole("waits", wait, 1, MAX_PERIODS_AWAY) for wait in listed), text="")
+    def with_waits(self, waits: float | Iterable[int]) -> "Policy":
+        """The same repairs, with the next inspection after so many periods: one number, or one per state left.
 
-    def describe(self, model: Model) -> str:
+        A renewal by age or by the calendar cuts a wait short. A `ContinuousModel` takes any one length of time.
+        """
+        listed = [real("waits", wait, above=0) for wait in (waits if isinstance(waits, Iterable) else [waits])]
+        return replace(self, waits=tuple(int(wait) if wait.is_integer() else wait for wait in listed), text="")
+
+    def __or__(self, other: "Policy") -> "Policy":
+        if not isinstance(other, Policy):
+            return NotImplemented
+        for kind in {self.kind, other.kind} & {"custom", "randomized"}:
+            raise ModelError(f"policy: a {kind} rule cannot be joined by |; write the whole as one Policy.custom")
+        if self.waits and other.waits and self.waits != other.waits:
+            raise ModelError(f"policy: the joined rules wait {shown(self.waits)} and {shown(other.waits)}; give one")
+        parts = (replace(part, waits=(), text="") for one in (self, other) for part in parts_of(one))
+        return Policy("either", parts=tuple(parts), waits=self.waits or other.waits)
+
+    def describe(self, model: Model | ContinuousModel) -> str:
         """The rule in the model's own labels and action names."""
-        return printable(rule_of(model, self, first_plan(model, self)))
+        if isinstance(model, ContinuousModel):
+            return printable(regime_of(model, self).in_words())
+        return str(self) if is_custom(self) else printable(rule_of(model, self, first_plan(model, self)))
 
     def __str__(self) -> str:
         return printable(self.text or kind_of(self).in_words() + waits_in_words(self.waits, States(None)))
@@ -115,6 +174,20 @@ class PolicyKind:
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
+
+    @property
+    def has_clock(self) -> bool:
+        return False
+
+    def clock(self, cycle: Cycle) -> Clock:
+        """A rule that goes by the state alone has a clock that stands still."""
+        return Clock.by_period([self.choices(Menu.of(cycle))], [np.full(cycle.size, MAX_PERIODS_AWAY)])
+
+    def words_on(self, cycle: Cycle) -> str:
+        """In the model's own labels, without the waits."""
+        if self.has_clock:
+            return self.in_words()
+        return Plan.deterministic(cycle, self.choices(Menu.of(cycle)), np.ones(cycle.size, dtype=int)).in_words()
 
     def in_words(self) -> str:
         return "never repair"
@@ -212,6 +285,73 @@ class _Randomized(PolicyKind):
         return row_of_entries(chances), chances.indices.astype(int), chances.data
 
 
+class _Renewing(PolicyKind):
+    has_clock = True
+
+    def in_words(self) -> str:
+        interval = self.policy.interval or math.inf
+        when = f"at age {amount(interval)}" if self.policy.kind == "age" else f"every {amount(interval)} by the calendar"
+        return "run to failure" if interval == math.inf else f"{self.policy.action or 'replace'} {when}"
+
+    def clock(self, cycle: Cycle) -> Clock:
+        return Clock.renewing(cycle, self.policy.interval or math.inf, self.policy.action, self.policy.kind == "age")
+
+
+class _Either(PolicyKind):
+    @property
+    def _kinds(self) -> list[PolicyKind]:
+        return [kind_of(part) for part in self.policy.parts]
+
+    @property
+    def has_clock(self) -> bool:
+        return any(kind.has_clock for kind in self._kinds)
+
+    def _joined(self, words: Callable[[PolicyKind], str]) -> str:
+        clocks, others = ([words(kind) for kind in self._kinds if kind.has_clock == has] for has in (True, False))
+        return "; otherwise ".join(filter(None, [", and ".join(clocks), "; or, if larger: ".join(others)]))
+
+    def in_words(self) -> str:
+        return self._joined(lambda kind: kind.in_words())
+
+    def words_on(self, cycle: Cycle) -> str:
+        return self._joined(lambda kind: kind.words_on(cycle))
+
+    def choices(self, menu: Menu) -> np.ndarray:
+        return reduce(lambda one, other: larger(menu, one, other), (kind.choices(menu) for kind in self._kinds))
+
+    def clock(self, cycle: Cycle) -> Clock:
+        return reduce(lambda one, other: one.joined(other, cycle), (kind.clock(cycle) for kind in self._kinds))
+
+    def settling_state(self, states: States) -> int:
+        return max(kind.settling_state(states) for kind in self._kinds)
+
+    def may_differ(self, found: Floats, target: int) -> bool:
+        return any(kind.may_differ(found, target) for kind in self._kinds)
+
+
+class _Schedule(PolicyKind):
+    """What `solve` finds for a finite horizon: a rule for each time from 0 on, of which the last goes on for ever."""
+
+    has_clock = True
+
+    def in_words(self) -> str:
+        return self.policy.text or "a rule for each period"
+
+    def clock(self, cycle: Cycle) -> Clock:
+        check_size(cycle, len(self.policy.parts))
+        by_time = plans_by_time(cycle, self.policy)
+        return Clock.by_period([plan.choice for plan in by_time], [plan.wait for plan in by_time])
+
+
+class _Custom(PolicyKind):
+    def in_words(self) -> str:
+        name = getattr(self.policy.function, "__name__", "<lambda>")
+        return "repair as a custom function says" if name == "<lambda>" else f"repair as {name}() says"
+
+    def choices(self, menu: Menu) -> np.ndarray:
+        raise NoExactCost("a custom rule may have memory and chance, and so has no table of choices")
+
+
 POLICY_KINDS: dict[str, type[PolicyKind]] = {
     "never": PolicyKind,
     "threshold": _Threshold,
@@ -219,6 +359,11 @@ POLICY_KINDS: dict[str, type[PolicyKind]] = {
     "actions": _Actions,
     "function": _Function,
     "randomized": _Randomized,
+    "age": _Renewing,
+    "block": _Renewing,
+    "either": _Either,
+    "schedule": _Schedule,
+    "custom": _Custom,
 }
 
 
@@ -226,6 +371,10 @@ def kind_of(policy: Policy) -> PolicyKind:
     if not isinstance(policy, Policy):
         raise ModelError(f"policy: got {shown(policy)}; give a Policy, such as Policy.threshold(3)")
     return POLICY_KINDS[policy.kind](policy)
+
+
+def is_custom(policy: Policy) -> bool:
+    return isinstance(kind_of(policy), _Custom)
 
 
 def plans(model: Model, policy: Policy, beyond: int = 0) -> Iterator[Plan]:
@@ -236,6 +385,41 @@ def plans(model: Model, policy: Policy, beyond: int = 0) -> Iterator[Plan]:
 
 def first_plan(model: Model, policy: Policy) -> Plan:
     return next(plans(model, policy))
+
+
+def stationary_plan(model: Model, policy: Policy, purpose: str) -> Plan:
+    """For work that needs one choice for each state."""
+    if kind_of(policy).has_clock:
+        raise ModelError(f"policy: {shown(str(policy))} reads a clock; {purpose} needs a rule that goes by the state")
+    return first_plan(model, policy)
+
+
+def plans_by_time(cycle: Cycle, policy: Policy) -> list[Plan]:
+    """The plan at each time from 0 on, of which the last goes on for ever."""
+    if policy.kind != "schedule":
+        return [plan_on(cycle, policy)]
+    parts = [replace(part, waits=policy.waits) if policy.waits else part for part in policy.parts]
+    distinct = {part: plan_on(cycle, part) for part in set(parts)}
+    return [distinct[part] for part in parts]
+
+
+def parts_of(policy: Policy) -> tuple[Policy, ...]:
+    """The rules that were joined to make it."""
+    return policy.parts if policy.kind == "either" else (policy,)
+
+
+def regime_of(model: ContinuousModel, policy: Policy) -> Regime:
+    """What the policy comes to in continuous time."""
+    kind_of(policy)
+    asked: dict[str, list[Any]] = {"age": [], "block": [], "threshold": [], "never": []}
+    for part in parts_of(policy):
+        if part.kind not in asked or part.action is not None or part.to is not None:
+            raise ModelError(
+                f"policy: got {shown(str(part))}; a ContinuousModel takes age, block, threshold and never, alone or "
+                "joined by |, and has no actions or targets to name"
+            )
+        asked[part.kind].append(part.first if part.kind == "threshold" else part.interval)
+    return Regime.of(model, asked["age"], asked["block"], asked["threshold"], policy.waits)
 
 
 def rule_of(model: Model, policy: Policy, plan: Plan) -> str:
@@ -255,20 +439,32 @@ def settling_state(model: Model, policy: Policy) -> int:
 
 def waits_on(menu: Menu, policy: Policy) -> Ints:
     """By state left."""
+    waits = [whole("waits", wait, 1, MAX_PERIODS_AWAY) for wait in set(policy.waits)]
     if len(policy.waits) <= 1:
-        return np.full(len(menu.found), policy.waits or 1)
+        return np.full(len(menu.found), waits or 1)
     return per_state(menu, "waits", policy.waits)
 
 
 def plan_on(cycle: Cycle, policy: Policy) -> Plan:
     """The policy's plan on one set of arrays. Refuses choices that the model does not allow."""
-    menu = Menu.of(cycle)
+    menu, kind = Menu.of(cycle), kind_of(policy)
     wait = waits_on(menu, policy)
+    if not kind.has_clock:
+        plan = Plan(cycle, *kind.branches(menu), wait)
+        check_plan(plan)
+        return plan
+    clock = kind.clock(cycle)
+    if policy.kind != "schedule":  # whose rules have their own waits
+        clock = replace(clock, waits=np.minimum(clock.waits, wait))
     if wait.max() > cycle.inspection.max_wait:
-        raise ModelError(f"waits: got {wait.max()}; the model's inspection has max_wait {cycle.inspection.max_wait}")
-    plan = Plan(cycle, *kind_of(policy).branches(menu), wait)
-    check_plan(plan)
+        check_waits(cycle, wait)
+    plan = clocked_plan(cycle, clock, kind.words_on(cycle) + waits_in_words(wait, cycle.states))
+    check_waits(plan.cycle, plan.wait)
     return plan
+
+
+def _interval(place: str, value: float) -> float:
+    return math.inf if isinstance(value, float) and value == math.inf else real(place, value, above=0)
 
 
 def _listed(place: str, entries: Iterable[Any]) -> tuple[Any, ...]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simmaint.errors import amount
 from simmaint.model.states import Label, States
 
 _MOST_CLAUSES = 8
@@ -60,6 +61,8 @@ def _counts_down(states: States) -> bool:
 def waits_in_words(waits: ArrayLike, states: States) -> str:
     """The clause on inspections that follows a rule; empty when there is one every period."""
     periods = np.asarray(waits)
+    if periods.dtype.kind == "f" and len(periods) == 1:
+        return f"; inspect every {amount(periods[0])}"
     runs = runs_of(periods, lambda state: f"wait {periods[state]}")
     if len(runs) > 1:
         return "; next inspection, by state left: " + rule_in_words(runs, states)

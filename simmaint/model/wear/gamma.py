@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simmaint.errors import ModelError, not_negative, real
 from simmaint.model.arrays import MAX_STATES, Floats
-from simmaint.model.wear.distributions import Distribution
 from simmaint.model.wear.increments import StepLaw
 
 _TOLERATED = 0.01  # the share of a life that the width may cost without a warning
@@ -27,7 +27,7 @@ class _ByWear:
 
 @dataclass(frozen=True, eq=False)
 class GammaProcess(StepLaw):
-    """Continuous wear with gamma increments, cut into states of equal width.
+    """Continuous wear with gamma increments. A `ContinuousModel` takes it as it is; a `Model` cuts it into states.
 
     State k holds the wear from ``k * width`` up to the next state's. A unit is taken to lie anywhere within its state
     with equal chance, which keeps the mean rate of wear exact and adds about ``width ** 2 / 6`` to its variance per
@@ -57,21 +57,26 @@ class GammaProcess(StepLaw):
     last_state: int | None = None
     _: KW_ONLY
     width: float = 1.0
-    _steps: Floats | Distribution = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        self._check_last_state()
+        for name in ("shape", "scale", "width"):
+            real(name, getattr(self, name), above=0)
+        if self.width != 1:  # or else it may be meant for continuous time, and never be cut into states
+            self._steps  # noqa: B018 - checks the width
+
+    @cached_property
+    def _steps(self) -> Floats:  # type: ignore[override]
         from scipy.special import gammaincc, gammainccinv
 
-        self._check_last_state()
-        shape = real("shape", self.shape, above=0)
-        width = real("width", self.width, above=0) / real("scale", self.scale, above=0)
+        shape, width = float(self.shape), self.width / self.scale
         count = gammainccinv(shape + 1, 1e-20) / width + 2
         if not count < MAX_STATES:
             raise ModelError(f"width: {self.width:g} lets one period span {count:.3g} states; make it larger")
         edges = width * np.arange(int(count) + 1)
         excess = shape * gammaincc(shape + 1, edges) - edges * gammaincc(shape, edges)
         at_least = np.minimum.accumulate(np.concatenate([[1], -np.diff(excess) / width, [0]]).clip(0))
-        object.__setattr__(self, "_steps", at_least[:-1] - at_least[1:])
+        return at_least[:-1] - at_least[1:]
 
     def wear(self, state: ArrayLike) -> Floats:
         """The wear in the middle of a state."""

@@ -47,6 +47,7 @@ class Pool:
     """An engine and the workers that run it."""
 
     def __init__(self, engine: str = "compiled", workers: int | None = 1, executor: Workers | None = None) -> None:
+        self.name = engine
         self.engine: Engine = import_module(f"simmaint.simulation.engines.{engine}_engine")
         self._executor = as_executor(executor)
         self._remote = executor is not None

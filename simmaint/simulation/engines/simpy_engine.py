@@ -9,7 +9,7 @@ from simmaint.model.arrays import Floats, Ints
 from simmaint.simulation.chain import Chain
 from simmaint.simulation.engines.work import LONGEST_EXCURSION, Advance, Advanced, Excursions, Period, Returned
 from simmaint.simulation.kernels import EXCURSION_STRIDE, FADED
-from simmaint.simulation.life import Life, Rules
+from simmaint.simulation.life import Life, PlanRules
 from simmaint.simulation.streams import GOLDEN, Keys
 
 STRIDE = 2**17
@@ -21,7 +21,7 @@ class _Stage:
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
-        self.rules = Rules(chain.plan)
+        self.rules = PlanRules(chain.plan)
         self._far_moves: list[tuple[float, ...]] = []
         between = np.flatnonzero(~chain.inspected)[:-1]
         standing = chain.state[between].tolist(), chain.remaining[between].tolist(), (~chain.down[between]).tolist()
@@ -33,7 +33,7 @@ class _Stage:
         env = simpy.Environment()
         life = Life(env, self.rules, int(chain.state[node]), int(chain.remaining[node]), not chain.down[node])
         life.seed(wear_key, repair_key)
-        life.decision = self.rules.decision(node) if chain.inspected[node] else None
+        life.decision = self.rules.decision(int(chain.branch[node])) if chain.inspected[node] else None
         env.step()
         return life, env.step
 

@@ -1,0 +1,1 @@
+"""A `ContinuousModel` behind the seam."""

@@ -1,0 +1,1 @@
+"""Exact costs in continuous time, by renewal theory."""

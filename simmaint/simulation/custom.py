@@ -1,0 +1,87 @@
+"""The user's own function as the one who decides at each inspection."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from simmaint.errors import ModelError, located, shown
+from simmaint.model.actions import KEEP
+from simmaint.model.cycle import Cycle
+from simmaint.model.policies.choices import choices_for
+from simmaint.model.policies.menu import Menu
+from simmaint.model.policies.plan import check_choices, check_waits
+from simmaint.model.policies.policy import Policy, waits_on
+from simmaint.model.states import Label
+from simmaint.simulation.life import Decision, Life, Rules, limits_of
+
+_TOLD = ("state", "time", "age", "memory", "rng")
+
+
+class CustomRules(Rules):
+    """One set serves many units, as the memory and the generator are each unit's own."""
+
+    def __init__(self, cycle: Cycle, policy: Policy) -> None:
+        if cycle.tail is not None:
+            raise ModelError("policy: a custom rule needs a model with a last state; set a last_state")
+        self._menu = Menu.of(cycle)
+        super().__init__(cycle, waits_on(self._menu, policy))
+        check_waits(cycle, self.wait)
+        self._ask = _caller(policy.function)
+        self._endings = cache(self._ways_to_end)
+
+    def decide(self, life: Life) -> tuple[list[int], list[Decision]]:
+        state = self.cycle.states.label(life.state)
+        try:
+            answer = self._ask(state, life.env.now, life.age, life.memory, life.rng)
+        except Exception as error:
+            raise ModelError(
+                f"policy: the function failed at time {life.env.now:g} in state {shown(state)} with "
+                f"{type(error).__name__}: {error}"
+            ) from error
+        if isinstance(answer, bool | np.bool_) or not isinstance(answer, str | int | float | np.number | None):
+            raise ModelError(f"policy: the function gave {shown(answer)}; it must give an action's name or a state")
+        return self._endings(life.state, answer)
+
+    def _ways_to_end(self, found: int, answer: Label) -> tuple[list[int], list[Decision]]:
+        at, choice = np.array([found]), np.array([self._choice(found, answer)])
+        check_choices(self.cycle, at, choice)
+        outcomes = self.cycle.repairs.outcomes(at, choice)
+        endings = [self._decision(-1, found, int(choice[0]), left) for left in outcomes.indices.tolist()]
+        return limits_of(outcomes.data.tolist()), endings
+
+    def _choice(self, found: int, answer: Label) -> int:
+        menu = self._menu
+        if answer is None or answer == KEEP:
+            return int(menu.keep[found])
+        if answer in menu.names:
+            return menu.names.index(answer)
+        with located(f"policy: the function gave {shown(answer)}, which is no action" if menu.names else "policy"):
+            target = menu.states.position(answer, "target")
+        return int(choices_for(menu.only(found), np.array([target]))[0]) if menu.names else target
+
+
+def _caller(function: Callable[..., Label]) -> Callable[..., Label]:
+    """Takes all five arguments, and passes on those that the function names."""
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return function
+    needed = [name for name, one in parameters.items() if one.default is one.empty]
+    if tuple(parameters)[: len(_TOLD)] != _TOLD and set(needed) <= set(_TOLD):
+        wanted = [(name, index) for index, name in enumerate(_TOLD) if name in parameters]
+
+        def by_name(*told: Any) -> Label:
+            return function(**{name: told[index] for name, index in wanted})
+
+        return by_name
+    try:
+        inspect.signature(function).bind(*_TOLD)
+    except TypeError:
+        raise ModelError(
+            f"policy: the function takes ({', '.join(parameters)}); it must take the five arguments "
+            f"({', '.join(_TOLD)}), or some of them by those names"
+        ) from None
+    return function
