@@ -35,6 +35,7 @@ from .studies.decision import decide as decide
 from .studies.estimate import simulate as simulate
 from .studies.event_log import event_log as event_log
 from .studies.fleet import simulate_fleet as simulate_fleet
+from .studies.optimization import optimize as optimize
 from .studies.performance import performance as performance
 from .studies.risk import risk as risk
 from .studies.selection import select_best as select_best

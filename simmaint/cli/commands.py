@@ -42,6 +42,7 @@ def solve(
     method: Annotated[str, Option(metavar="NAME", help="Or value_iteration, or linear_program.")] = "policy_iteration",
     bang_bang: Annotated[bool, Option("--bang-bang", help="Search only keeping and full renewal.")] = False,
     conditions: Annotated[bool, Option("--conditions", help="Check the paper's conditions instead.")] = False,
+    finite_horizon: opt.FiniteHorizon = None,
     set_: opt.Set = None,
     json: opt.Json = False,
     report: opt.Report = None,
@@ -49,7 +50,7 @@ def solve(
 ) -> None:
     """Find the optimal policy and its exact cost."""
     with session(Outputs(json, report, csv)) as run:
-        loaded = run.load(study, set_)
+        loaded = run.load(study, set_, finite_horizon)
         if conditions:
             run.deliver(sm.check_conditions(loaded.model, loaded.criterion))
         else:
@@ -62,6 +63,7 @@ def simulate(
     study: opt.StudyName,
     policy: Annotated[str, Option(metavar="NAME", help="One of the study's policies.")] = "optimal",
     threshold: Annotated[str | None, Option(metavar="STATE", help="Or: replace from this state on.")] = None,
+    finite_horizon: opt.FiniteHorizon = None,
     set_: opt.Set = None,
     seed: opt.Seed = None,
     start: opt.Start = None,
@@ -81,7 +83,7 @@ def simulate(
 ) -> None:
     """Estimate one policy's cost, with an interval."""
     with session(Outputs(json, report, csv)) as run:
-        loaded = run.load(study, set_)
+        loaded = run.load(study, set_, finite_horizon)
         if policy not in ("optimal", *loaded.policies):
             raise unknown("--policy", "policy", policy, ["optimal", *loaded.policies])
         if threshold is not None and policy != "optimal":
@@ -109,6 +111,7 @@ def simulate(
 def compare(
     study: opt.StudyName,
     simultaneous: Annotated[bool, Option("--simultaneous", help="Intervals that all hold together.")] = False,
+    finite_horizon: opt.FiniteHorizon = None,
     set_: opt.Set = None,
     seed: opt.Seed = None,
     start: opt.Start = None,
@@ -128,7 +131,7 @@ def compare(
 ) -> None:
     """Hold the study's policies against the optimum."""
     with session(Outputs(json, report, csv)) as run:
-        loaded = run.load(study, set_)
+        loaded = run.load(study, set_, finite_horizon)
         keywords = loaded.simulation | given(
             current=loaded.current,
             simultaneous=simultaneous,
@@ -146,6 +149,43 @@ def compare(
             rng=seed,
         )
         run.deliver(sm.compare(loaded.model, loaded.policies, loaded.criterion, **keywords), seed)
+
+
+@app.command()
+def optimize(
+    study: opt.StudyName,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUES", help="Of age, block, threshold or waits: such as age=100:2000 or waits=1,2,4."),
+    ] = None,
+    action: Annotated[str | None, Option(metavar="NAME", help="The repair that the rule makes.")] = None,
+    finite_horizon: opt.FiniteHorizon = None,
+    set_: opt.Set = None,
+    seed: opt.Seed = None,
+    start: opt.Start = None,
+    precision: Annotated[float | None, Option(help="In a race, a loss of this share does not matter.")] = None,
+    max_periods: opt.MaxPeriods = None,
+    confidence: opt.Confidence = None,
+    workers: opt.Workers = None,
+    json: opt.Json = False,
+    report: opt.Report = None,
+    csv: opt.Csv = None,
+) -> None:
+    """Find the best age, interval or threshold."""
+    with session(Outputs(json, report, csv)) as run:
+        from simmaint.studyfile.policies import TUNED, Joined
+
+        loaded = run.load(study, set_, finite_horizon)
+        values = {name: opt.values("--vary", text) for name, text in opt.assignments("--vary", vary).items()}
+        for name in values.keys() - set(TUNED):
+            raise unknown("--vary", "name", name, TUNED)
+        if not (values := values or loaded.optimize.get("values", {})):
+            raise ModelError("--vary: got none, and the study has no [optimize] table; write --vary age=100:2000")
+        family = Joined(action) if action else loaded.optimize.get("family", Joined())
+        keywords = loaded.simulation | given(
+            start=start, precision=precision, max_periods=max_periods, confidence=confidence, workers=workers, rng=seed
+        )
+        run.deliver(sm.optimize(loaded.model, family, values, loaded.criterion, **keywords), seed)
 
 
 @app.command()
@@ -187,7 +227,7 @@ def verify(
 def sweep(
     study: opt.StudyName,
     vary: Annotated[list[str], Option(metavar="NAME=VALUES", help="Such as gamma=5,10,20 or gamma=5:20:4.")],
-    task: Annotated[str, Option(metavar="NAME", help="Or compare, or verify.")] = "solve",
+    task: Annotated[str, Option(metavar="NAME", help="Or compare, verify or optimize.")] = "solve",
     folder: Annotated[str | None, Option(metavar="PATH", help="Store each point there, and resume from it.")] = None,
     set_: opt.Set = None,
     seed: opt.Seed = None,
@@ -199,7 +239,7 @@ def sweep(
     report: opt.Report = None,
     csv: opt.Csv = None,
 ) -> None:
-    """Solve, compare or verify over a grid of parameters."""
+    """Solve, compare, verify or optimize over a grid of parameters."""
     with session(Outputs(json, report, csv)) as run:
         from simmaint.sweeps.sweep import run_sweep
 
@@ -262,6 +302,13 @@ def fit(
     time: Annotated[list[str] | None, _column("A number or a date; repeat for year, month and day.")] = None,
     state: Annotated[str | None, _column("The rating, or a measure for --edges.")] = None,
     age: Annotated[str | None, _column("With --state, for one inspection of each unit.")] = None,
+    life: Annotated[str | None, _column("For a life: each unit's age at its failure, or now.")] = None,
+    failed: Annotated[str | None, _column("With --life: says whether the unit failed.")] = None,
+    running: Annotated[str | None, _column("Or: says whether it still runs.")] = None,
+    distribution: Annotated[
+        str | None, Option(metavar="NAME", help="weibull, lognormal, gamma or exponential.")
+    ] = None,
+    wear: Annotated[str | None, _column("With --unit and --time: a measure, for a gamma process.")] = None,
     by: Annotated[list[str] | None, _column("Fit each family, and test whether they differ.")] = None,
     noise: Annotated[bool, Option("--noise", help="Fit the true wear behind noisy readings.")] = False,
     before: Annotated[str | None, _column("For pairs: the first rating.")] = None,
@@ -297,7 +344,7 @@ def fit(
     report: opt.Report = None,
     csv: opt.Csv = None,
 ) -> None:
-    """Estimate deterioration from records, and write a study file."""
+    """Estimate deterioration or a life from records, and write a study file."""
     with session(Outputs(json, report, csv)) as run:
         check_folders(out)
         columns = given(
@@ -305,6 +352,10 @@ def fit(
             time=_one_or_more(time),
             by=_one_or_more(by),
             age=age,
+            life=life,
+            failed=failed,
+            running=running,
+            wear=wear,
             state=state,
             before=before,
             after=after,
@@ -314,7 +365,7 @@ def fit(
         )
         reading = given(sheet=sheet, cells=cells, encoding=encoding, separator=separator, decimal=decimal)
         method = given(repair_when=repair_when, period=period, day_first=day_first, form=form, resamples=resamples)
-        method |= given(time_format=time_format, time_unit=time_unit, noise=noise)
+        method |= given(time_format=time_format, time_unit=time_unit, noise=noise, distribution=distribution)
         if states is not None:
             labels = opt.labels(states)
             method["states"] = labels[0] if len(labels) == 1 else labels  # one number is their count

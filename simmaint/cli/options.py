@@ -1,6 +1,6 @@
 """The arguments that commands share, and how their text is read."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -15,6 +15,7 @@ Seed = Annotated[int | None, Option(help="Fix the random numbers.")]
 Start = Annotated[str | None, Option(metavar="STATE", help="The state at time 0.")]
 Replications = Annotated[float | None, Option(metavar="N", help="Independent runs.")]
 Horizon = Annotated[float | None, Option(metavar="N", help="Periods counted in each run.")]
+FiniteHorizon = Annotated[float | None, Option(metavar="N", help="Count the cost of the first N periods alone.")]
 Warmup = Annotated[float | None, Option(metavar="N", help="Periods dropped first, for average cost.")]
 Precision = Annotated[float | None, Option(help="Run until the half-width is this share of the cost.")]
 MaxPeriods = Annotated[float | None, Option(metavar="N", help="The cap on the work.")]
@@ -45,6 +46,13 @@ def numbers(option: str, text: str) -> list[float]:
     except ValueError:
         raise ModelError(f"{option}: got {shown(text)}; write numbers such as 5,10,20, or FIRST:LAST:COUNT") from None
     return [int(value) if value.is_integer() else value for value in values]
+
+
+def values(option: str, text: str) -> tuple[float, ...] | list[Any]:
+    """As `numbers`, or LOW:HIGH for all between, or labels."""
+    if text.count(":") == 1:
+        return tuple(numbers(option, text.replace(":", ",")))
+    return numbers(option, text) if ":" in text else labels(text)
 
 
 def labels(text: str) -> list[str | int | float]:

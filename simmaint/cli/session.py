@@ -67,11 +67,18 @@ class Session:
         self._bar: tuple[Progress, TaskID] | None = None
         self._study: Study | None = None
 
-    def load(self, name: str, overrides: list[str] | None = None) -> "Study":
+    def load(self, name: str, overrides: list[str] | None = None, horizon: float | None = None) -> "Study":
+        """With a horizon, the study's criterion ends there."""
+        from simmaint.model.criteria import criterion_for
+        from simmaint.studyfile.readback import read_back
         from simmaint.studyfile.study import load
 
-        self._study = load(name, **assignments("--set", overrides))
-        return self._study
+        study = load(name, **assignments("--set", overrides))
+        if horizon is not None:
+            criterion = criterion_for(study.criterion.discount, horizon)
+            study = replace(study, criterion=criterion, about=study.about.updated(read_back(study.model, criterion)))
+        self._study = study
+        return study
 
     def cluster(self, address: str | None) -> "Client | None":
         if not address:

@@ -52,7 +52,6 @@ class Design:
     first_size: int  # what a sampler is first grown to
     fixed: bool = False  # whether the user's settings leave no room to grow
     horizon: int | None = None
-    end: float | None = None  # of a finite horizon, which cuts nothing off
     warmup: int = 0
     spread: int = 0
     groups: int = MOST_SAMPLES
@@ -60,6 +59,7 @@ class Design:
     lengths: Sequence[float] = ()  # of each one's cycles
     automatic: bool = False  # whether the user left the estimator open
     on_trial: bool = False  # whether "stratified" stands ready, should the paths leave a doubt
+    end: float | None = None  # of a finite horizon, which cuts nothing off
     pilot_periods: int = 0
     warnings: list[str] = field(default_factory=list)
 

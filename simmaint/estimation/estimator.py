@@ -125,10 +125,8 @@ class Estimator:
 
     def _unseen_in_words(self, exposure: float) -> str:
         if not self.findings.surveyed:
-            return (
-                f"{'a function of your own cannot be surveyed' if self.source.is_slow else 'the model is too large to survey'} for "
-                "rare events, so the interval was widened by the most that any could add; simulate more"
-            )
+            cause = "your function cannot be surveyed" if self.source.is_slow else "the model is too large to survey"
+            return f"{cause} for rare events, so the interval was widened by the most that any could add; simulate more"
         cure = "simulate more"
         if not self.design.automatic:
             cure = f"leave replications, horizon, warmup, method and variance_reduction unset, or {cure}"

@@ -24,7 +24,7 @@ T = TypeVar("T")
 DEFAULT_PRECISION = 0.002
 _BUDGET_UNASKED = 2e8  # per policy, when no precision was asked for
 _SIMPY_SHARE = 1 / 50  # of the default budget, as that engine is several hundred times slower
-_SLOW_PRECISION = 0.01  # the default where the user's Python is called at every step
+SLOW_PRECISION = 0.01  # the default where the user's Python is called at every step
 _CAUTIONS = (1, 4, 16)
 _SHARPER = 4
 _HOPELESS = 16  # times the first paths, when no better control can be had
@@ -39,9 +39,9 @@ class Experiment:
         self.estimators: list[Estimator] = []
         self._discarded = discarded  # the periods of pilots, and of attempts that were given up
         self.capped = self._foretold = False
-        self._is_slow = any(source.is_slow for source in sources)
-        self.default_precision = _SLOW_PRECISION if self._is_slow else DEFAULT_PRECISION
-        if self._is_slow and not self.settings.max_periods:
+        self.is_slow = any(source.is_slow for source in sources)
+        self.default_precision = SLOW_PRECISION if self.is_slow else DEFAULT_PRECISION
+        if self.is_slow and not self.settings.max_periods:
             self.brief = replace(brief, budget=brief.budget * _SIMPY_SHARE)
 
     @property
@@ -54,7 +54,7 @@ class Experiment:
             return self.settings.max_periods
         if self.design.method == "stratified":
             return max(BUDGET, self.brief.budget)
-        return self.brief.budget * (_SIMPY_SHARE if self.settings.engine == "simpy" and not self._is_slow else 1)
+        return self.brief.budget * (_SIMPY_SHARE if self.settings.engine == "simpy" and not self.is_slow else 1)
 
     def begin(self, sources: Sequence[Source] | None = None, design: Design | None = None) -> None:
         """Make a first estimate for each of these policies (all by default), in place of any earlier ones."""
@@ -112,8 +112,8 @@ class Experiment:
     def _foretell(self, periods: float) -> None:
         pool, method = self._draws.pool, self.design.method
         engine = compiled_engine if method == "stratified" else pool.engine
-        engine = simpy_engine if self._is_slow else engine
-        workers = 1 if method in ("stratified", "batch_means") or self._is_slow else pool.workers
+        engine = simpy_engine if self.is_slow else engine
+        workers = 1 if method in ("stratified", "batch_means") or self.is_slow else pool.workers
         self._foretold = self._foretold or progress.foretell(periods, periods * engine.SECONDS / workers)
 
     def run_to_precision(self, more_warnings: Callable[[], Iterable[str]] = list) -> list[str]:

@@ -13,7 +13,7 @@ from simmaint.exact.finite.equations import Equations
 from simmaint.exact.finite.problem import Problem
 from simmaint.exact.finite.rounding import rounding_errors
 from simmaint.model.arrays import Floats, magnitude
-from simmaint.model.continuous.model import NEW, ContinuousModel
+from simmaint.model.continuous.model import NEW, ContinuousModel, check_start
 from simmaint.model.criteria import Criterion, FiniteHorizon, criterion_for, discount_of, horizon_of
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.plan import Plan
@@ -49,8 +49,9 @@ class Evaluation(Result, kind="evaluation"):
     planning_horizon: float | None = field(default=None, metadata=OPTIONAL)
 
     def summary(self) -> str:
+        criterion = criterion_for(self.discount, self.planning_horizon)
         return (
-            f"Policy: {self.rule}\nExact {criterion_for(self.discount, self.planning_horizon)} from state {self.states[0]}: "
+            f"Policy: {self.rule}\nExact {criterion} from state {self.states[0]}: "
             f"{figure(self.value[0], digits=9)} (error {self.error_kind} {self.error_bound:.1e})"
         )
 
@@ -103,6 +104,26 @@ def evaluate_from(model: Model | ContinuousModel, policy: Policy, criterion: Cri
         error_kind=answer.error_kind,
         warnings=model.warnings + announce(answer.warnings + arrays.wear_warnings(plan.first_repaired, discount)),
     )
+
+
+def position_of(model: Model | ContinuousModel, start: Label) -> int:
+    """Where the cost from this start stands among the values."""
+    if isinstance(model, ContinuousModel):
+        check_start(start)
+        return 0
+    return arrays_of(model).start(start)
+
+
+def exact_cost(model: Model | ContinuousModel, policy: Policy, criterion: Criterion, start: Label) -> float:
+    """The bare number, for a search."""
+    position = position_of(model, start)
+    if isinstance(model, ContinuousModel):
+        from simmaint.exact.continuous.renewal import cost_of
+
+        return cost_of(regime_of(model, policy), criterion, in_haste=True).value
+    if isinstance(criterion, FiniteHorizon):
+        return float(_over_a_horizon(model, policy, criterion).value[position])
+    return float(policy_answer(model, policy, criterion.discount, position).value[position])
 
 
 def _over_a_horizon(model: Model, policy: Policy, criterion: FiniteHorizon) -> Evaluation:

@@ -74,14 +74,18 @@ def _hollows(table: np.ndarray, spans: list[int]) -> list[tuple[int, ...]]:
 
 
 def _descend(
-    cost: Callable[[Point], float], axes: Sequence[Any], grid: list[Sequence[Any]], spans: list[int], index: tuple[int, ...]
+    cost: Callable[[Point], float],
+    axes: Sequence[Any],
+    grid: list[Sequence[Any]],
+    spans: list[int],
+    index: tuple[int, ...],
 ) -> Point:
     from scipy.optimize import minimize, minimize_scalar
 
     step = 1 / (len(grid[spans[0]]) - 1)
     start = step * np.array([index[axis] for axis in spans])
 
-    def point_at(shares: Sequence[float]) -> Point:
+    def point_at(shares: Any) -> Point:
         point = [values[at] for values, at in zip(grid, index, strict=True)]
         for axis, share in zip(spans, shares, strict=True):
             point[axis] = axes[axis].at(share)
@@ -99,5 +103,7 @@ def _descend(
     simplex = [start, *(start + np.diag(np.where(start < 0.5, step, -step)))]
     options = {"initial_simplex": simplex, "xatol": 3e-6, "fatol": 1e-10, "maxfev": 400 * len(spans)}
     # Shares beyond the box count as its edge and a little more, as a simplex that is clipped can collapse onto a side.
-    result = minimize(lambda at: height(at) + np.abs(at - at.clip(0, 1)).sum(), start, method="Nelder-Mead", options=options)
+    result = minimize(
+        lambda at: height(at) + np.abs(at - at.clip(0, 1)).sum(), start, method="Nelder-Mead", options=options
+    )
     return point_at(result.x)

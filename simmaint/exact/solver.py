@@ -86,6 +86,14 @@ def solve(
     )
 
 
+def can_solve(model: Model | ContinuousModel, criterion: Criterion) -> bool:
+    if not isinstance(model, ContinuousModel):
+        return True
+    from simmaint.exact.continuous.best_age import has_optimum
+
+    return has_optimum(model, criterion)
+
+
 def _by_period(model: Model, criterion: FiniteHorizon, bang_bang: bool) -> Solution:
     arrays = arrays_of(model)
     cycle = replace(arrays.cycle, repairs=arrays.cycle.repairs.bang_bang()) if bang_bang else arrays.cycle

@@ -12,6 +12,7 @@ from simmaint.errors import ModelError, announce, collecting, listing, located, 
 from simmaint.fitting.estimates import Estimate, NoisyEstimate, Sample
 from simmaint.fitting.families import chance_if_alike
 from simmaint.fitting.records.layouts import Names, Reader
+from simmaint.fitting.records.measures import MeasureReader
 from simmaint.fitting.records.ratings import Ratings, Scale
 from simmaint.fitting.records.transitions import IMPROVED, Transitions
 from simmaint.fitting.resampling import entry_intervals, resampled_matrices
@@ -40,6 +41,11 @@ def fit(
     after: Name | None = None,
     interval: Name | None = None,
     increment: Name | None = None,
+    life: Name | None = None,
+    failed: Name | None = None,
+    running: Name | None = None,
+    wear: Name | None = None,
+    distribution: Literal["weibull", "lognormal", "gamma", "exponential"] | None = None,
     by: Name | Sequence[Name] | None = None,
     states: int | Iterable[Label] | Mapping[Label, Iterable[Label]] | None = None,
     edges: Iterable[float] | None = None,
@@ -56,12 +62,13 @@ def fit(
     confidence: float = 0.95,
     rng: Rng = None,
     **options: Unpack[Reading],
-) -> Fit:
-    """Estimate one period's deterioration by maximum likelihood. Gaps between inspections may be irregular.
+) -> Any:
+    """Estimate a transition matrix, a life or a gamma process by maximum likelihood. Inspections may be irregular.
 
     Parameters
     ----------
-    records : DataFrame or path
+    records : DataFrame, path or scipy.stats.CensoredData
+        The last holds lives.
     unit, time, state : str or int
         The columns of a long table, by heading or by number from 1. For a wide one, with a column per year or date,
         give `unit` alone. A list names several key columns, or for `time` those of the year, month and day.
@@ -71,6 +78,13 @@ def fit(
         The columns of a table of pairs instead. With no `interval`, each pair is one period apart.
     increment : str
         Or a column of steps per interval.
+    life, failed, running : str
+        For a life distribution: the column of each unit's age at its failure or now, and one that says whether it has
+        `failed`, or whether it is still `running`.
+    distribution : {"weibull", "lognormal", "gamma", "exponential"}
+        The family of that life; Weibull by default.
+    wear : str
+        With `unit` and `time`, a column of measurements, for a gamma process.
     by : str or list, optional
         A column of families, such as materials. Each gets a fit of its own, and a test says whether they differ.
     states : list or dict, optional
@@ -101,6 +115,7 @@ def fit(
     Returns
     -------
     Fit
+        Or a `LawFit`, for lives and wear.
 
     Examples
     --------
@@ -117,6 +132,10 @@ def fit(
         "after": after,
         "interval": interval,
         "increment": increment,
+        "life": life,
+        "failed": failed,
+        "running": running,
+        "wear": wear,
         "repair": repair,
         "by": by,
     }
@@ -136,22 +155,37 @@ def fit(
     )
     one_of("form", method.form, ("increments",) if increment is not None else ("triangular", "one_step", "increments"))
     one_of("repair_when", repair_when, ("after", "before"))
+    arguments = columns | vars(ratings) | vars(clock) | {"repair_when": repair_when, "form": form, "noise": noise}
+    arguments |= {"distribution": distribution, "resamples": resamples, "confidence": confidence}
+    defaults = fit.__kwdefaults__ or {}
+    stated = {name: value for name, value in arguments.items() if repr(value) != repr(defaults[name])} | options
+    command = f"sm.fit(records{''.join(f', {name}={value!r}' for name, value in stated.items())}, rng={method.seed})"
+    headings = [one for name in columns.values() for one in names_of(name)]
+    is_censored = type(records).__name__ == "CensoredData"
+    if is_censored or stated.keys() & {"life", "failed", "running", "wear", "distribution"}:
+        from simmaint.fitting.laws.fitting import LawFitter, check_options
+
+        check_options(stated.keys() - options.keys(), is_censored)
+        fitter = LawFitter(method.resamples, method.confidence, method.seed, command)
+        with collecting() as warnings:
+            if is_censored:
+                law = fitter.of_lives(records, distribution, [], About.period)
+            else:
+                table = read_records(records, headings, options)
+                law = fitter.of_records(
+                    MeasureReader(table, columns, ratings, clock, repair_when == "before", True), distribution
+                )
+        about = replace(law.about, period=str(period)) if clock.span[1] else law.about
+        return replace(law, about=about, warnings=announce(warnings))
     with collecting() as warnings:
-        table = read_records(records, [one for name in columns.values() for one in names_of(name)], options)
+        table = read_records(records, headings, options)
         reader = Reader(table, columns, ratings, clock, repair_when == "before", keeps_improvements=noise)
         pairs, scale, family = reader.read()
     if not len(pairs.gap):
         reasons = pairs.records.dropped | pairs.pairs.dropped
         cure = ". Every rating improves: list the states best first" if IMPROVED in reasons else ""
         raise ModelError(f"{table.name}: has no usable pair of readings of one unit (left out: {reasons}){cure}")
-    arguments = columns | vars(ratings) | vars(clock) | {"repair_when": repair_when, "form": form, "noise": noise}
-    arguments |= {"resamples": resamples, "confidence": confidence}
-    defaults = fit.__kwdefaults__ or {}
-    stated = {name: value for name, value in arguments.items() if repr(value) != repr(defaults[name])} | options
-    call = "".join(f", {name}={value!r}" for name, value in stated.items())
-    about = About(
-        period=str(period) if clock.span[1] else reader.period, command=f"sm.fit(records{call}, rng={method.seed})"
-    )
+    about = About(period=str(period) if clock.span[1] else reader.period, command=command)
     fitted = method.fitted(pairs, scale, about) if family is None else method.by_family(pairs, scale, about, family)
     return replace(fitted, understood=tuple(reader.notes), warnings=announce([*warnings, *fitted.warnings]))
 

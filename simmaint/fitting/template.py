@@ -19,6 +19,10 @@ def _rows(matrix: pd.DataFrame) -> str:
     return "\n".join(f"  [{', '.join(f'{chance:.10g}' for chance in row)}]," for row in matrix.to_numpy())
 
 
+def _comments(notes: Iterable[str]) -> str:
+    return "\n".join(f"# {line}" for note in notes for line in textwrap.wrap(printable(note), 100))
+
+
 def study_template(matrix: pd.DataFrame, about: About, notes: Iterable[str], confusion: pd.DataFrame | None) -> str:
     labels = matrix.index.tolist()
     fleet = (
@@ -26,8 +30,7 @@ def study_template(matrix: pd.DataFrame, about: About, notes: Iterable[str], con
         if confusion is None
         else f"\n[fleet]\nconfusion = [\n{_rows(confusion)}\n]\n".replace("\n", "\n# ").removesuffix("# ")
     )
-    comments = "\n".join(f"# {line}" for note in notes for line in textwrap.wrap(printable(note), 100))
-    return f"""{comments}
+    return f"""{_comments(notes)}
 format = {FORMAT}
 name = "Fitted deterioration"
 period = {_toml(about.period)}
@@ -54,3 +57,40 @@ average = true     # or rate = 0.04
 [policies]
 "replace when worst" = {{ threshold = {_toml(labels[-1])} }}
 {fleet}"""
+
+
+def law_template(life: str | None, law: dict[str, float], typical: float, about: About, notes: Iterable[str]) -> str:
+    """For a life of this family or, with none, for a gamma process. `typical` is a time of the right size."""
+    keys = ", ".join(f"{name} = {value:.10g}" for name, value in law.items())
+    if life:
+        more, model = "", f'life = {{ distribution = "{life}", {keys} }}'
+        search = f"age = {{ low = {typical / 20:.2g}, high = {4 * typical:.2g} }}"
+    else:
+        more = "\ninspection = nan  # the cost of one\nlimit = nan       # the wear at which a unit fails"
+        model = f'gamma = {{ {keys} }}\nfailure_level = "limit"\ninspection_cost = "inspection"'
+        search = 'threshold = { low = "limit / 10", high = "limit" }\n'
+        search += f"waits = {{ low = {typical / 50:.2g}, high = {2 * typical:.2g} }}"
+    return f"""{_comments(notes)}
+format = {FORMAT}
+name = "Fitted {"life" if life else "wear"}"
+period = {_toml(about.period)}
+currency = ""
+
+[parameters]      # fill these in
+planned = nan     # the cost of replacing a working unit
+failure = nan     # and of a failure, with its replacement{more}
+
+[model]
+{model}
+preventive = "planned"
+corrective = "failure"
+
+[objective]
+average = true
+
+[policies]
+"run to failure" = {{ never = true }}
+
+[optimize]
+{search}
+"""

@@ -18,22 +18,25 @@ from simmaint.results.reportable import About, described
 _STORIES: dict[str, Callable[[Any], Story]] = {
     "comparison": comparison_story,
     "verification": stories.verification_story,
+    "optimization": stories.optimization_story,
     "fit": stories.fit_story,
+    "law_fit": stories.law_story,
     "sweep": stories.sweep_story,
     "fleet": stories.fleet_story,
 }
 
 
 def _model_section(about: About) -> Section:
+    if not about.by_state:
+        return Section("The model as it was read", about.readback)
     heading, *rows = about.by_state
-    return Section(
-        "The model as it was read", about.readback, pd.DataFrame(rows, columns=heading).set_index(heading[0])
-    )
+    table = pd.DataFrame(rows, columns=heading).set_index(heading[0])
+    return Section("The model as it was read", about.readback, table)
 
 
 def render(result: Result, about: About) -> str:
     story = _STORIES.get(result._kind, stories.plain_story)(described(result, about))
-    if about.readback and result._kind not in ("check", "fit"):
+    if about.readback and result._kind not in ("check", "fit", "law_fit"):
         story = replace(story, sections=[*story.sections, _model_section(about)])
     facts = {
         "Model": about.model,

@@ -13,6 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from simmaint.reports.plots.style import height
+from simmaint.results.reportable import About
 
 _WIDTHS = {"wide": 7.4, "narrow": 3.9}  # inches; a phone gets a drawing of its own, so that its text stays legible
 _SETTINGS = threading.Lock()  # matplotlib has one set of them for all threads
@@ -61,3 +62,10 @@ class Story:
     sections: Sequence[Section] = ()
     facts: dict[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+
+
+def basis(about: About, discount: float, horizon: float | None) -> str:
+    """What one unit's cost is counted over."""
+    if horizon is None:
+        return f"per unit per {about.period}" if discount == 1 else "per unit, in present value"
+    return f"per unit over {horizon:,.10g} {about.periods}{', in present value' if discount < 1 else ''}"

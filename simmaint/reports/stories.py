@@ -1,4 +1,4 @@
-"""The reports of a verification, a fit, a sweep and a fleet, and a plain one for any other result."""
+"""The reports of a verification, an optimization, a fit, a sweep and a fleet, and a plain one for any other result."""
 
 from __future__ import annotations
 
@@ -8,14 +8,16 @@ import pandas as pd
 
 from simmaint.model.criteria import criterion_for
 from simmaint.reports import plots
-from simmaint.reports.parts import Picture, Section, Story
+from simmaint.reports.parts import Picture, Section, Story, basis
 from simmaint.reports.plots.style import cost_words
 from simmaint.results.base import Result
 from simmaint.results.digits import figure, percent
 
 if TYPE_CHECKING:
+    from simmaint.fitting.laws.result import LawFit
     from simmaint.fitting.result import Fit
     from simmaint.studies.fleet import FleetResult
+    from simmaint.studies.optimization import Optimization
     from simmaint.studies.verification import Verification
     from simmaint.sweeps.sweep import Sweep
 
@@ -60,6 +62,27 @@ def verification_story(check: Verification) -> Story:
     return Story("Threshold verification", check.summary().partition(". ")[0] + ".", lead, sections, facts)
 
 
+def optimization_story(best: Optimization) -> Story:
+    about = best.about
+    cost = figure(best.value, digits=4) if best.exact else figure(best.value, (best.high - best.low) / 2)
+    lead = [f"It costs {about.money(cost)} {basis(about, best.discount, best.planning_horizon)}.", *best.findings()]
+    curves = best.curves.value
+    caption = "Each point is simulated on its own" + (
+        ", with the other values at their best." if len(best.choice) > 1 else "."
+    )
+    sections = [
+        Section(f"Cost against {name}", pictures=[Picture.of(caption, plots.cost_curve, best, name)])
+        for name in dict.fromkeys(curves.table["parameter"])
+    ]
+    words = cost_words(about, best.discount, best.planning_horizon)
+    sections.append(_table_section("The cheapest values tried", best._display(), f"Figures are {words}."))
+    facts = {"Criterion": str(criterion_for(best.discount, best.planning_horizon)), "Seed": str(best.seed)}
+    facts["Method"] = "exact costs" if best.exact else "races by simulation"
+    return Story(
+        "Best value of a rule", f"Best rule of this kind: {best.rule}.", lead, sections, facts, curves.warnings
+    )
+
+
 def fit_story(fitted: Fit) -> Story:
     period = fitted.about.period
     size = len(fitted.matrix)
@@ -101,6 +124,21 @@ def fit_story(fitted: Fit) -> Story:
         sections,
         facts,
     )
+
+
+def law_story(fitted: LawFit) -> Story:
+    caption = "If the two part ways, the law is of the wrong family, or the records mix unlike units."
+    pictures = [] if fitted.check.empty else [Picture.of(caption, plots.law_check, fitted)]
+    sections = [
+        Section("The estimates", table=fitted._display()),
+        Section("Observed against fitted", pictures=pictures),
+    ]
+    facts = {
+        "Method": "maximum likelihood",
+        "Log-likelihood": f"{fitted.log_likelihood:,.2f}",
+        "Seed": str(fitted.seed),
+    }
+    return Story("Fit to records", fitted.headline(), fitted.account(), sections, facts)
 
 
 def sweep_story(result: Sweep) -> Story:

@@ -1,36 +1,36 @@
 """A unit for the user's own SimPy model."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import simpy
 
-from simmaint.errors import ModelError, shown
+from simmaint.errors import ModelError, announce, shown
+from simmaint.model.continuous.model import ContinuousModel, check_start
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.policy import Policy, plans
+from simmaint.model.policies.policy import Policy, is_custom, parts_of, plans, regime_of
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import Outgrown, far_cost, far_states
-from simmaint.simulation.life import Decision, Life, Rules
-from simmaint.simulation.streams import Rng, Streams, outputs, seed_of
-
-Teller = Callable[[str, int, str | None, float], None]  # the event, the state, the action and the cost
+from simmaint.simulation.continuous.machine import ToldMachine
+from simmaint.simulation.custom import CustomRules
+from simmaint.simulation.life import Decision, Life, PlanRules, Teller
+from simmaint.simulation.streams import Rng, Streams, seed_of
 
 
 class Asset:
     """A unit that lives in your `simpy.Environment`, where one period is one unit of time.
 
     It runs, wears and is inspected as the model says, and is repaired as the policy says. On its own it follows the
-    path of `event_log` for the same seed.
+    first run of `simulate` for the same seed. A `ContinuousModel` has its events at any time.
 
     Parameters
     ----------
     env : simpy.Environment
-    model : Model
+    model : Model or ContinuousModel
     policy : Policy
     crew : simpy.Resource, optional
         Each repair needs one place of it, and holds that for its downtime. Until it gets one, the unit is stopped,
-        and neither wears nor costs. A repair that is pre-empted asks again, and goes on where it was.
+        does not wear, and costs only any downtime_cost. A repair that is pre-empted asks again, and goes on where
+        it was.
     start : state, optional
     rng : optional
         As for `simulate`. Assets with the same seed have the same luck, so give each its own.
@@ -39,8 +39,6 @@ class Asset:
 
     Attributes
     ----------
-    cost : float
-        All costs so far, not discounted. A period's operating cost counts from its beginning.
     seed : int
         Repeats the run, given as `rng`.
 
@@ -58,7 +56,7 @@ class Asset:
     def __init__(
         self,
         env: simpy.Environment,
-        model: Model,
+        model: Model | ContinuousModel,
         policy: Policy,
         *,
         crew: simpy.Resource | None = None,
@@ -73,19 +71,37 @@ class Asset:
         if crew is not None and crew._env is not env:
             raise ModelError("crew: it belongs to another environment; make it with the asset's own")
         self.env = env
-        self.cost = 0.0
+        self._cost = 0.0
         self.seed = seed_of(rng)
-        self._states = arrays_of(model).states
-        self._rows: list[tuple[float, str, int, str | None, float]] | None = [] if keep_log else None
+        self._rows: list[tuple[float, str, Label, str | None, float]] | None = [] if keep_log else None
         self._awaited: dict[str, simpy.Event] = {}
-        self._life = _ToldLife(env, model, policy, arrays_of(model).start(start), crew, self._hear)
+        self._life: _ToldLife | ToldMachine
         streams = Streams.of(self.seed)
-        self._life.seed(outputs(int(streams.wear), 0), outputs(int(streams.repair), 0))
+        if isinstance(model, ContinuousModel):
+            check_start(start)
+            self._life = ToldMachine(env, regime_of(model, policy), streams, crew, self._hear)
+        else:
+            self._life = _ToldLife(env, model, policy, arrays_of(model).start(start), crew, self._hear)
+            self._life.follow(streams, 0)
+            if crew is not None and any(part.kind in ("block", "schedule") for part in parts_of(policy)):
+                announce(["policy: in periods, a unit's calendar stands still while it waits for the crew"])
+
+    @property
+    def cost(self) -> float:
+        """All costs so far, not discounted. A period's operating cost counts from its beginning."""
+        return self._cost + (self._life.unpaid if isinstance(self._life, ToldMachine) else 0.0)
+
+    @cost.setter
+    def cost(self, value: float) -> None:
+        self._cost += value - self.cost
 
     @property
     def state(self) -> Label:
-        """The unit's true state. From the start of a repair on, it is the state that the repair leaves."""
-        return self._states.label(self._life.state)
+        """The unit's true state. From the start of a repair on, it is the state that the repair leaves.
+
+        In continuous time it is the stage, "working" for a plain life, or the level of wear as last drawn; or "failed".
+        """
+        return self._life.label
 
     @property
     def running(self) -> bool:
@@ -107,12 +123,11 @@ class Asset:
         """A row for each event so far: time, event, state, action and cost.
 
         The events are "runs" (a period begins), "wears" (to a new state), "inspected", "stops", "repair starts"
-        and "restarts".
+        and "restarts". In continuous time there is no "runs" but a "fails", and "restarts" has the downtime's cost.
         """
         if self._rows is None:
             raise ModelError("log: this asset was made with keep_log=False")
-        rows = [(time, event, self._states.label(state), *rest) for time, event, state, *rest in self._rows]
-        return pd.DataFrame(rows, columns=["time", "event", "state", "action", "cost"])
+        return pd.DataFrame(self._rows, columns=["time", "event", "state", "action", "cost"])
 
     def __repr__(self) -> str:
         return f"<Asset: {'running' if self.running else 'stopped'} in state {self.state} at time {self.env.now:g}>"
@@ -122,10 +137,10 @@ class Asset:
             self._awaited[event] = self.env.event()
         return self._awaited[event]
 
-    def _hear(self, event: str, state: int, action: str | None, cost: float) -> None:
-        self.cost += cost
+    def _hear(self, event: str, action: str | None = None, cost: float = 0.0) -> None:
+        self._cost += cost
         if self._rows is not None:
-            self._rows.append((self.env.now, event, state, action, cost))
+            self._rows.append((self.env.now, event, self.state, action, cost))
         if event in self._awaited:
             self._awaited.pop(event).succeed(self)
 
@@ -145,60 +160,67 @@ class _ToldLife(Life):
         self._model = model
         self._policy = policy
         self._tell = tell
-        plan = next(plans(model, policy, start))
-        super().__init__(env, Rules(plan), start, 0 if plan.cycle.inspect_first else int(plan.wait[start]), crew=crew)
+        self._plan = None if is_custom(policy) else next(plans(model, policy, start))
+        rules = PlanRules(self._plan) if self._plan else CustomRules(arrays_of(model).cycle, policy)
+        super().__init__(env, rules, start, 0 if rules.cycle.inspect_first else int(rules.wait[start]), crew=crew)
+
+    @property
+    def label(self) -> Label:
+        return self.rules.cycle.states.label(self.state)
 
     def _run(self) -> None:
         super()._run()
-        self._tell("runs", self.state, None, self.operating_cost)
+        self._tell("runs", None, self.operating_cost)
 
     def _wear(self) -> None:
         left = self.state
         super()._wear()
-        if self.went_far:
-            self.state = int(far_states(self._model, self.rules.plan, np.array([left]), np.array([self.draw]))[0])
+        if self.went_far and self._plan:
+            self.state = int(far_states(self._model, self._plan, np.array([left]), np.array([self.draw]))[0])
             if self.to_go:
                 self._widen()
-        if self.state != left:
-            self._tell("wears", self.state, None, 0.0)
+        if self.label != self.rules.cycle.states.label(left):
+            self._tell("wears", None, 0.0)
 
     def _inspect(self) -> Decision:
         far = self.rules.far
         decision = super()._inspect() if far is None or self.state < far else self._inspect_beyond(far)
         cost = self._model.inspection.cost if decision.is_repair else decision.cost
-        self._tell("inspected", self.state, self._action(decision), cost)
+        self._tell("inspected", self._action(decision), cost)
         return decision
 
     def _inspect_beyond(self, far: int) -> Decision:
         """As the window's last state would be, at the true cost. If that is not the same, on a wider window."""
+        assert self._plan is not None
         found = self.state
         self.state = far
         decision = super()._inspect()
         self.state = found
         try:
-            cost = far_cost(self._model, self._policy, self.rules.plan, decision.branch, np.array([float(found)]))
+            cost = far_cost(self._model, self._policy, self._plan, decision.branch, np.array([float(found)]))
         except Outgrown:
             self._widen()
             return super()._inspect()
         return decision._replace(cost=float(cost[0]))
 
     def _widen(self) -> None:
-        self.rules = Rules(next(plans(self._model, self._policy, self.state)))
+        self._plan = next(plans(self._model, self._policy, self.state))
+        self.rules = PlanRules(self._plan)
 
     def _repair(self, decision: Decision) -> None:
         super()._repair(decision)
-        self._tell("repair starts", self.state, self._action(decision), decision.cost - self._model.inspection.cost)
+        self._tell("repair starts", self._action(decision), decision.cost - self._model.inspection.cost)
 
     def _stop(self) -> None:
         if self.running:
-            self._tell("stops", self.state, None, 0.0)
+            self._tell("stops", None, 0.0)
         super()._stop()
 
     def _go_on(self) -> None:
         if not self.running:
-            self._tell("restarts", self.state, None, 0.0)
+            self._tell("restarts", None, 0.0)
         super()._go_on()
 
     def _action(self, decision: Decision) -> str:
-        cycle = self.rules.plan.cycle
+        cycle = self.rules.cycle
         return cycle.repairs.name(decision.found, decision.choice, cycle.states)

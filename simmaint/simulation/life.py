@@ -6,7 +6,7 @@ engine's tables, so that the two check each other: for the same random numbers t
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import cache, cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from simmaint.model.policies.plan import Plan
 from simmaint.simulation.streams import ONE, Streams, draws, outputs
 
 Process = Generator[simpy.Event, object, None]
+Teller = Callable[[str, str | None, float], None]  # gets an event, its action and its cost
 
 _INSTANT = 1e-10  # of a period; sums of timeouts drift
 

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import pandas as pd
 
 from simmaint.errors import announce, collecting, located
 from simmaint.exact.passage import periods_to_last
-from simmaint.model.criteria import Criterion, discount_of
+from simmaint.model.continuous.model import ContinuousModel, model_in_words
+from simmaint.model.criteria import Criterion, horizon_of
 from simmaint.model.fleet import fleet_in_words
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.policy import Policy
@@ -43,13 +45,13 @@ class Check(Tabular, Reportable, kind="check"):
         return self.table.apply(lambda column: column.map(lambda value: cell_in_words(column.name, value)))
 
 
-def check(study: Study | Model | PathLike, criterion: Criterion | None = None) -> Check:
+def check(study: Study | Model | ContinuousModel | PathLike, criterion: Criterion | None = None) -> Check:
     """Read a study or a model back as simmaint understood it, with a warning for each likely slip.
 
     Parameters
     ----------
-    study : Study, Model or path
-    criterion : Discounted or Average, optional
+    study : Study, Model, ContinuousModel or path
+    criterion : Discounted, Average or FiniteHorizon, optional
         In place of the study's.
 
     Examples
@@ -58,21 +60,25 @@ def check(study: Study | Model | PathLike, criterion: Criterion | None = None) -
     >>> report.table.loc["worn", "mean periods in it"].item(), report.warnings
     (4.0, ())
     """
-    found = study if isinstance(study, Study | Model) else load(study)
-    model = found if isinstance(found, Model) else found.model
-    about = About() if isinstance(found, Model) else found.about
+    bare = isinstance(study, Model | ContinuousModel)
+    found = None if bare else study if isinstance(study, Study) else load(cast(PathLike, study))
+    model = found.model if found else cast(Model | ContinuousModel, study)
+    about = found.about if found else About()
     if criterion is not None:
-        discount_of(criterion)
-    sentences = model_in_sentences(model, criterion or (None if isinstance(found, Model) else found.criterion))
+        horizon_of(criterion)
+    sentences = model_in_sentences(model, criterion or (found.criterion if found else None))
     if about.period != About.period:
         sentences.insert(1, f"A period is {'a ' * about.period.isalpha()}{about.period}.".replace("a hour", "an hour"))
-    sentences += _life(model)
+    table = pd.DataFrame()
+    if isinstance(model, Model):
+        sentences += _life(model)
+        table = pd.DataFrame(model_by_state(model))
+        table.index = pd.Index(arrays_of(model).states.first(len(table)), name="state")
     with collecting() as warnings:
-        sentences += _uses(found) if isinstance(found, Study) else []
-    columns = model_by_state(model)
-    table = pd.DataFrame(columns)
-    table.index = pd.Index(arrays_of(model).states.first(len(table)), name="state")
-    about = about.updated(About(model=arrays_of(model).in_words()))
+        sentences += _uses(found) if found else []
+    about = about.updated(
+        About(model=arrays_of(model).in_words() if isinstance(model, Model) else model_in_words(model))
+    )
     return Check(table, tuple(sentences), model.warnings + announce(warnings), about)
 
 

@@ -1,22 +1,24 @@
 """Policies side by side: simulated on common random numbers, and held against their exact costs."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Unpack
 
 import pandas as pd
 
-from simmaint.errors import ModelError, announce, collecting, located, unknown
-from simmaint.estimation.estimator import NEGLIGIBLE
+from simmaint.errors import ModelError, NoExactCost, announce, collecting, listing, located, unknown
+from simmaint.estimation.estimator import NEGLIGIBLE, Estimator
 from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.pairs import Pair
 from simmaint.estimation.settings import Keywords, Settings
-from simmaint.exact.evaluation import Evaluation, evaluate_from
-from simmaint.exact.solver import solve
+from simmaint.exact.evaluation import Evaluation, evaluate_from, position_of
+from simmaint.exact.solver import can_solve, solve
+from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.criteria import Criterion, as_code, criterion_for
-from simmaint.model.model import Model, arrays_of
+from simmaint.model.model import Model
 from simmaint.model.policies.policy import Policy, named_policies
 from simmaint.model.states import Label
 from simmaint.results.base import Tabular
@@ -27,6 +29,7 @@ from simmaint.stats.intervals import FALSE_ALARM
 from simmaint.studies.details import Details, details_of
 from simmaint.studies.estimate import method_in_words
 from simmaint.studyfile.readback import read_back
+from simmaint.version import OPTIONAL
 
 OPTIMAL = "optimal"
 FIXED_INTERVAL = "best fixed interval"
@@ -43,8 +46,11 @@ class Comparison(Tabular, Reportable, kind="comparison"):
         ``std_error``; ``gap``, ``gap_low`` and ``gap_high`` are the simulated cost above the optimum, and
         ``exact_gap`` the exact one; ``operating`` and ``repair`` split the mean, and ``exact_operating`` and
         ``exact_repair`` the exact cost; ``flagged`` marks an exact cost that chance cannot square with its estimate.
+        Where no optimum is known, the cheapest policy comes first, and the gaps are from that.
     agrees : bool or None
-        Whether no policy is flagged. None if the estimates used exact values, and so check nothing.
+        Whether no policy is flagged. None if there is no exact cost, or the estimates used them and so check nothing.
+    no_exact : dict
+        For each policy whose exact columns are empty, the reason.
     """
 
     table: pd.DataFrame
@@ -60,8 +66,28 @@ class Comparison(Tabular, Reportable, kind="comparison"):
     warnings: tuple[str, ...]
     about: About
     details: Deferred[Details]
+    planning_horizon: float | None = field(default=None, metadata=OPTIONAL)
+    no_exact: dict[str, str] = field(default_factory=dict, metadata=OPTIONAL)
+
+    @property
+    def has_optimum(self) -> bool:
+        return bool(self.table.index[0] == OPTIMAL)
+
+    @property
+    def baseline(self) -> str:
+        """In words, what the gaps are from."""
+        return "the optimum" if self.has_optimum else "the cheapest"
+
+    def lacks_in_words(self) -> list[str]:
+        reasons = {
+            reason: [name for name in self.no_exact if self.no_exact[name] == reason]
+            for reason in self.no_exact.values()
+        }
+        return [f"There is no exact cost for {listing(names)}, as {reason}." for reason, names in reasons.items()]
 
     def check_in_words(self) -> str:
+        if len(self.no_exact) == len(self.table):
+            return "The figures rest on simulation alone."
         if self.agrees is None:
             return "The estimates used the exact values, so they are no check on them."
         if self.agrees:
@@ -70,23 +96,26 @@ class Comparison(Tabular, Reportable, kind="comparison"):
 
     def summary(self) -> str:
         together = "simultaneous " if self.simultaneous else ""
-        return (
-            f"Optimal policy: {self.table.loc[OPTIMAL, 'rule']}\n"
-            f"{str(criterion_for(self.discount)).capitalize()} from state {self.start}, with {together}"
-            f"{percent(self.confidence)} intervals; gap is the cost above the optimum.\n{self.check_in_words()}\n"
-            f"Method: {self.method}; {self.periods:,} periods; seed {self.seed}."
-        )
+        lines = [
+            f"{'Optimal' if self.has_optimum else 'Cheapest'} policy: {self.table['rule'].iloc[0]}",
+            f"{str(criterion_for(self.discount, self.planning_horizon)).capitalize()} from state {self.start}, with "
+            f"{together}{percent(self.confidence)} intervals; gap is the cost above {self.baseline}.",
+            self.check_in_words(),
+            *self.lacks_in_words(),
+            f"Method: {self.method}; {self.periods:,} periods; seed {self.seed}.",
+        ]
+        return "\n".join(lines)
 
     def _display(self) -> pd.DataFrame:
-        rows = {}
+        rows: dict[str, dict[str, str]] = {}
         for name, row in self.table.iterrows():
             error, gap_error = (row.high - row.low) / 2, (row.gap_high - row.gap_low) / 2
             rows[name] = {
-                "exact": figure(row.exact, error),
+                "exact": figure(row.exact, min(error, abs(row.exact) / 100)),
                 "simulated": figure(row["mean"], error) + (" FLAG" if row.flagged else ""),
                 "interval": span(row.low, row.high),
-                "gap": figure(row.gap, gap_error) if name != OPTIMAL else "",
-                "gap interval": span(row.gap_low, row.gap_high) if name != OPTIMAL else "",
+                "gap": figure(row.gap, gap_error) if rows else "",
+                "gap interval": span(row.gap_low, row.gap_high) if rows else "",
                 "operating": figure(row.operating, error),
                 "repair": figure(row.repair, error),
             }
@@ -94,23 +123,24 @@ class Comparison(Tabular, Reportable, kind="comparison"):
 
 
 def compare(
-    model: Model,
+    model: Model | ContinuousModel,
     policies: Mapping[str, Policy] | Iterable[Policy],
     criterion: Criterion,
     *,
     current: str | None = None,
     simultaneous: bool = False,
-    simulated_model: Model | None = None,
+    simulated_model: Model | ContinuousModel | None = None,
     **keywords: Unpack[Keywords],
 ) -> Comparison:
     """The optimum and the given policies, each with its exact cost, its simulated cost and its gap.
 
     Parameters
     ----------
-    model : Model
+    model : Model or ContinuousModel
     policies : dict or list of Policy
-        The optimum is added as "optimal", and where inspections can wait, the "best fixed interval".
-    criterion : Discounted or Average
+        The optimum is added as "optimal" if `solve` knows it, and where inspections can wait, the
+        "best fixed interval".
+    criterion : Discounted, Average or FiniteHorizon
     current : str, optional
         The policy in use today, against which the report states the saving. The first by default.
     simultaneous : bool
@@ -138,15 +168,22 @@ def compare(
     current = current or next(iter(given), None)
     with collecting() as warnings:
         named = _with_optimum(model, given, criterion)
-        start = arrays_of(model).start(settings.start)
-        exact = {}
-        for name, policy in named.items():
-            with located(f"policy {name!r}"):
-                exact[name] = evaluate_from(model, policy, criterion, start)
+        start = position_of(model, settings.start)
+        exact, no_exact = _exact_costs(model, named, criterion, start)
     risk = (1 - settings.confidence) / (len(named) if simultaneous else 1)
 
     def paired(experiment: Experiment) -> list[Pair]:
-        return [Pair(estimator, experiment.estimators[0]) for estimator in experiment.estimators]
+        def cost(one: Estimator) -> float:
+            return (
+                -math.inf
+                if one.name == OPTIMAL
+                else exact[one.name].value[start]
+                if one.name in exact
+                else one.samples.mean()
+            )
+
+        base = min(experiment.estimators, key=cost)
+        return [Pair(one, base) for one in sorted(experiment.estimators, key=lambda one: one is not base)]
 
     def run(experiment: Experiment) -> tuple[Experiment, list[str]]:
         return experiment, experiment.run_to_precision(
@@ -157,9 +194,9 @@ def compare(
     simulated = subject_of(simulated_model, settings.start) if simulated_model else subject
     experiment, shortfall = conduct(simulated, named, criterion, settings, run)
     pairs = paired(experiment)
-    rows = {pair.policy.name: _row(pair, exact[pair.policy.name], start, risk, len(named)) for pair in pairs}
+    rows = {pair.policy.name: _row(pair, exact.get(pair.policy.name), start, risk, len(named)) for pair in pairs}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy")
-    table.insert(len(table.columns) - 1, "exact_gap", (table["exact"] - table.loc[OPTIMAL, "exact"]).clip(lower=0))
+    table.insert(len(table.columns) - 1, "exact_gap", (table["exact"] - table["exact"].iloc[0]).clip(lower=0))
     design = experiment.design
     warnings += design.warnings + shortfall
     for pair in pairs:
@@ -171,7 +208,7 @@ def compare(
         discount=criterion.discount,
         start=subject.start,
         current=current,
-        agrees=None if settings.variance_reduction == "exact" else not table["flagged"].any(),
+        agrees=None if settings.variance_reduction == "exact" or not exact else not table["flagged"].any(),
         confidence=settings.confidence,
         simultaneous=simultaneous,
         method=method_in_words(design.method, design.horizon, design.warmup, design.reduction),
@@ -179,28 +216,49 @@ def compare(
         seed=settings.seed,
         warnings=subject.warnings + announce(warning for warning in warnings if warning not in subject.warnings),
         about=replace(read_back(model, criterion), model=subject.words, command=call),
-        details=Deferred(partial(details_of, model, named, criterion, settings)),
+        details=Deferred(partial(details_of, model, {name: named[name] for name in table.index}, criterion, settings)),
+        planning_horizon=design.end,
+        no_exact=no_exact,
     )
 
 
-def _with_optimum(model: Model, given: dict[str, Policy], criterion: Criterion) -> dict[str, Policy]:
-    solution = solve(model, criterion)
-    fixed = {FIXED_INTERVAL: solution.fixed_interval.policy} if solution.fixed_interval else {}
+def _with_optimum(model: Model | ContinuousModel, given: dict[str, Policy], criterion: Criterion) -> dict[str, Policy]:
+    solution = solve(model, criterion) if can_solve(model, criterion) else None
+    if solution is None and not given:
+        raise ModelError("policies: got none, and no optimum is known for this model; give some to compare")
+    fixed = {FIXED_INTERVAL: solution.fixed_interval.policy} if solution and solution.fixed_interval else {}
     for name in given.keys() & {OPTIMAL, *fixed}:
         raise ModelError(f"policies: the name {name!r} is taken by the row that compare adds; choose another")
-    return {OPTIMAL: solution.policy} | given | fixed
+    return ({OPTIMAL: solution.policy} if solution else {}) | given | fixed
 
 
-def _row(pair: Pair, exact: Evaluation, start: int, risk: float, count: int) -> dict[str, object]:
+def _exact_costs(
+    model: Model | ContinuousModel, policies: dict[str, Policy], criterion: Criterion, start: int
+) -> tuple[dict[str, Evaluation], dict[str, str]]:
+    """And for each policy that has none, the reason."""
+    costs, reasons = {}, {}
+    for name, policy in policies.items():
+        try:
+            with located(f"policy {name!r}"):
+                costs[name] = evaluate_from(model, policy, criterion, start)
+        except NoExactCost as lack:
+            reasons[name] = lack.reason
+    return costs, reasons
+
+
+def _row(pair: Pair, exact: Evaluation | None, start: int, risk: float, count: int) -> dict[str, object]:
     estimator = pair.policy
     found = estimator.interval(1 - risk)
     gap = pair.interval(1 - risk)
     parts = estimator.parts.mean(axis=1)
-    slack = exact.error_bound + NEGLIGIBLE * max(abs(found.mean), estimator.findings.scale)
+    value, operating, repair = (
+        (exact.value[start], exact.operating[start], exact.repair[start]) if exact else [math.nan] * 3
+    )
+    slack = (exact.error_bound if exact else 0) + NEGLIGIBLE * max(abs(found.mean), estimator.findings.scale)
     plausible = estimator.interval(1 - FALSE_ALARM / count).widened(slack, slack)
     return {
-        "rule": exact.rule,
-        "exact": exact.value[start],
+        "rule": exact.rule if exact else estimator.source.rule,
+        "exact": value,
         "mean": found.mean,
         "low": found.low,
         "high": found.high,
@@ -210,9 +268,9 @@ def _row(pair: Pair, exact: Evaluation, start: int, risk: float, count: int) -> 
         "gap_high": gap.high,
         "operating": parts[0],
         "repair": parts[1],
-        "exact_operating": exact.operating[start],
-        "exact_repair": exact.repair[start],
-        "flagged": not plausible.low <= exact.value[start] <= plausible.high,
+        "exact_operating": operating,
+        "exact_repair": repair,
+        "flagged": bool(value < plausible.low or value > plausible.high),
     }
 
 

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,21 @@ from simmaint.errors import ModelError, collecting
 from simmaint.estimation.experiment import Experiment, conduct
 from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Settings
+from simmaint.estimation.source import Draws, Source
+from simmaint.estimation.unit.source import UnitSource
 from simmaint.exact.theory.theorems import Conditions, check_conditions
 from simmaint.exact.thresholds import threshold_costs
-from simmaint.model.criteria import Criterion
+from simmaint.model.continuous.model import ContinuousModel, wear_in
+from simmaint.model.criteria import Criterion, horizon_of
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.policy import Policy
 from simmaint.model.policies.thresholds import Thresholds
 from simmaint.model.states import Label
-from simmaint.simulation.beyond import PolicyChain, with_chains
-from simmaint.simulation.chain import Rewards
 from simmaint.simulation.engines.runner import Pool, Runner
 from simmaint.simulation.streams import Streams
 
 _RUNS = 2000
+_LONGEST_PATH = 2000  # periods
 _CURVE_POINTS = 400
 _SOLVED_SINGLY = 1200  # states
 _BAND_POINTS = 24
@@ -32,42 +35,75 @@ _QUANTILES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 
 @dataclass(frozen=True)
 class Details:
+    """A table is empty, or lacks a policy, where it has no meaning for the model, the criterion or the rule."""
+
     labels: tuple[Label, ...]  # empty when they are 0, 1, 2, ...
-    horizon: int
+    horizon: Any  # in periods, or any time
     curve: pd.DataFrame  # by threshold position: exact cost, and mean, low and high where simulated
     steps: pd.DataFrame  # policy, first and last position, step
     spread: pd.DataFrame  # by policy: mean and quantiles of the total cost over the horizon
     condition: pd.DataFrame  # policy, period, and the mean, 10% and 90% points of the state's position
-    conditions: Conditions
+    conditions: Conditions | None
     warnings: tuple[str, ...]
 
 
-def details_of(model: Model, policies: dict[str, Policy], criterion: Criterion, settings: Settings) -> Details:
+def details_of(
+    model: Model | ContinuousModel, policies: dict[str, Policy], criterion: Criterion, settings: Settings
+) -> Details:
+    end = horizon_of(criterion)
+    curve = pd.DataFrame(columns=["exact", "mean", "low", "high"], dtype=float)
+    conditions = None
     with collecting() as warnings:
-        curve = pd.DataFrame(columns=["exact", "mean", "low", "high"], dtype=float)
-        with suppress(ModelError):  # not every model has a curve to draw
-            curve = _curve(model, criterion, settings, warnings)
-        conditions = check_conditions(model, criterion)
+        if isinstance(model, Model) and end is None:
+            with suppress(ModelError):  # not every model has a curve to draw
+                curve = _curve(model, criterion, settings, warnings)
+            conditions = check_conditions(model, criterion)
+    draws = Draws(Streams.of(settings.seed), Pool())
 
-    def follow(units: list[PolicyChain]) -> Details:
-        streams = Streams.of(settings.seed)
-        discount = criterion.discount
-        runners = [Runner(unit, Rewards.of_costs(unit.chain, discount), discount, streams, Pool()) for unit in units]
-        horizon = _horizon(runners[0])
-        steps = [(unit.name, *run) for unit in units for run in unit.chain.plan.runs]
-        spread = {runner.unit.name: _spread(runner, horizon) for runner in runners}
+    def follow(sources: list[Source]) -> Details:
+        runners = [source.runner(draws) for source in sources if isinstance(source, UnitSource)]
+        horizon = end or (_horizon(runners[0]) if isinstance(model, Model) else _lives(model))
+        plans = {runner.unit.name: runner.unit.chain.plan for runner in runners}
+        steps = [(name, *run) for name, plan in plans.items() if not plan.words for run in plan.runs]
+        spread = {source.name: _spread(source, horizon, draws) for source in sources}
+        paths = [_condition(runner, int(min(horizon, _LONGEST_PATH))) for runner in runners]
         return Details(
-            labels=() if isinstance(model.states, range | None) else tuple(model.states),
+            labels=tuple(model.states)
+            if isinstance(model, Model) and not isinstance(model.states, range | None)
+            else (),
             horizon=horizon,
             curve=curve,
             steps=pd.DataFrame(steps, columns=["policy", "first", "last", "step"]),
             spread=pd.DataFrame.from_dict(spread, orient="index").rename_axis("policy"),
-            condition=pd.concat([_condition(runner, horizon) for runner in runners], ignore_index=True),
+            condition=pd.concat(paths, ignore_index=True) if paths else pd.DataFrame(columns=["policy"]),
             conditions=conditions,
             warnings=tuple(warnings),
         )
 
-    return with_chains(model, policies, arrays_of(model).start(settings.start), follow)
+    with collecting():  # the comparison has voiced them
+        return subject_of(model, settings.start).with_sources(policies, criterion.discount, follow)
+
+
+def rough_intervals(
+    model: Model | ContinuousModel, policies: dict[str, Policy], criterion: Criterion, settings: Settings
+) -> tuple[pd.DataFrame, list[str]]:
+    """For a band on a plot: by policy, the mean, low and high; and a doubt if there is one."""
+
+    def run(experiment: Experiment) -> tuple[list[tuple[float, ...]], bool]:
+        if experiment.is_slow:
+            experiment.settings.precision, experiment.settings.max_periods = 0.03, _BAND_PERIODS // 10
+        experiment.run_to_precision()
+        found = [estimator.interval(settings.confidence) for estimator in experiment.estimators]
+        return [(one.mean, one.low, one.high) for one in found], any(one.warnings() for one in experiment.estimators)
+
+    rough = Settings(
+        settings.seed, settings.start, precision=0.01, max_periods=_BAND_PERIODS, confidence=settings.confidence
+    )
+    rows, is_rough = (
+        conduct(subject_of(model, settings.start), policies, criterion, rough, run) if policies else ([], False)
+    )
+    doubt = "the simulated band around the curve is rough: its runs were short for this model"
+    return pd.DataFrame(rows, list(policies), ["mean", "low", "high"], dtype=float), [doubt] if is_rough else []
 
 
 def _curve(model: Model, criterion: Criterion, settings: Settings, warnings: list[str]) -> pd.DataFrame:
@@ -83,24 +119,10 @@ def _curve(model: Model, criterion: Criterion, settings: Settings, warnings: lis
         near = np.linspace(0, min(3 * best + 2, len(costs) - 1), count // 2)
         return sorted({best, *np.append(near, np.linspace(0, len(costs) - 1, count // 2)).astype(int).tolist()})
 
-    def run(experiment: Experiment) -> list[tuple[float, ...]]:
-        experiment.run_to_precision()
-        found = [estimator.interval(settings.confidence) for estimator in experiment.estimators]
-        if any(estimator.warnings() for estimator in experiment.estimators):
-            warnings.append(
-                "the simulated band around the threshold curve is rough: its runs were short for this model"
-            )
-        return [(one.mean, one.low, one.high) for one in found]
-
-    rough = Settings(
-        settings.seed, settings.start, precision=0.01, max_periods=_BAND_PERIODS, confidence=settings.confidence
-    )
     policies = {str(index): Policy.threshold(costs.index[index]) for index in thinned(_BAND_POINTS)}
-    band = pd.DataFrame(
-        conduct(subject_of(model, settings.start), policies, criterion, rough, run),
-        thinned(_BAND_POINTS),
-        ["mean", "low", "high"],
-    )
+    band, doubts = rough_intervals(model, policies, criterion, settings)
+    band = band.rename(index=int)
+    warnings += doubts
     kept = sorted({*thinned(_CURVE_POINTS), *band.index})
     curve = pd.DataFrame({"exact": costs.to_numpy()[kept]}, index=kept).join(band)
     positions = [arrays_of(model).states.position(costs.index[index], "threshold") for index in kept]
@@ -117,14 +139,22 @@ def _horizon(runner: Runner) -> int:
     return next((length for length in (50, 100, 200, 400) if length >= 3 * between), 500)
 
 
-def _spread(runner: Runner, horizon: int) -> dict[str, float]:
-    totals = runner.advance(runner.start(np.arange(_RUNS)), horizon, runner.rewards.closes).totals.sum(axis=1)
+def _lives(model: ContinuousModel) -> float:
+    """About three, as a round number."""
+    from simmaint.simulation.continuous.wearing import typical_life
+
+    return float(f"{3 * typical_life(wear_in(model)):.1g}")
+
+
+def _spread(source: Source, horizon: float, draws: Draws) -> dict[str, float]:
+    totals = source.totals(np.arange(_RUNS), horizon, draws)[0].sum(axis=1)
     return {"mean": totals.mean()} | {name: np.quantile(totals, level) for name, level in _QUANTILES.items()}
 
 
 def _condition(runner: Runner, horizon: int) -> pd.DataFrame:
     periods = np.arange(0, horizon + 1, max(horizon // 100, 1))
     states = runner.unit.chain.state[runner.trace(runner.start(np.arange(_RUNS // 2)), horizon)[0][:, periods]]
+    states %= runner.unit.chain.plan.cycle.width
     low, high = np.quantile(states, [0.1, 0.9], axis=0)
     return pd.DataFrame(
         {"policy": runner.unit.name, "period": periods, "mean": states.mean(axis=0), "p10": low, "p90": high}

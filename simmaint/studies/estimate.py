@@ -86,9 +86,10 @@ class Estimate(Result, kind="estimate"):
 
     def summary(self) -> str:
         half = (self.high - self.low) / 2
+        criterion = criterion_for(self.discount, self.planning_horizon)
         lines = [
             f"Policy: {self.rule}",
-            f"Simulated {criterion_for(self.discount, self.planning_horizon)} from state {self.start}, with its {percent(self.confidence)} "
+            f"Simulated {criterion} from state {self.start}, with its {percent(self.confidence)} "
             f"interval: {estimated(self.mean, self.low, self.high)}",
             f"Operating {figure(self.operating, half)}, repair {figure(self.repair, half)}.",
             f"Method: {method_in_words(self.method, self.horizon, self.warmup, self.variance_reduction)}; "
@@ -184,9 +185,7 @@ def simulate(
         return experiment, experiment.run_to_precision()
 
     # The compiled engine follows the same paths, and finds out at once how many a callback is to hear of.
-    experiment, shortfall = conduct(
-        subject, {"": policy}, criterion, settings, run, pool=Pool() if callback else None
-    )
+    experiment, shortfall = conduct(subject, {"": policy}, criterion, settings, run, pool=Pool() if callback else None)
     estimator = experiment.estimators[0]
     design = experiment.design
     if callback is not None:

@@ -1,26 +1,31 @@
 """Long-run measures other than cost."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
 
-from simmaint.errors import announce
+from simmaint.errors import announce, collecting
 from simmaint.estimation.experiment import Experiment, conduct
+from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Keywords, Settings
+from simmaint.estimation.source import Subject
+from simmaint.estimation.unit.meters import Meter
 from simmaint.estimation.unit.source import UnitSubject
+from simmaint.model.arrays import Flags, Ints
+from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.criteria import Average
-from simmaint.model.model import Model
-from simmaint.model.policies.plan import Plan
-from simmaint.model.policies.policy import Policy, first_plan
-from simmaint.simulation.chain import Chain, Rewards
+from simmaint.model.cycle import Cycle
+from simmaint.model.model import Model, check_model
+from simmaint.model.policies.policy import Policy, first_plan, is_custom
+from simmaint.model.states import Label
 from simmaint.stats.intervals import Interval
 from simmaint.studies.risk import Measures, measure_table
 
 _MOST_NAMED_RATES = 12
 _AVAILABILITY, _REPAIRS, _RENEWALS = "availability", "repairs per period", "time between replacements"
+_FAILURES, _PREVENTIVE = "failures per period", "preventive repairs per period"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,21 +36,25 @@ class Performance(Measures, kind="performance"):
     ----------
     table : DataFrame
         ``estimate``, ``low`` and ``high`` for "availability", "repairs per period", "time between replacements",
-        and "rate of" each repair by name, if there are at most 12.
+        "failures per period", "preventive repairs per period", and "rate of" each repair by name, if there are at
+        most 12.
     """
 
     def summary(self) -> str:
         return f"Policy: {self.rule}\nLong-run measures from {self.periods:,} periods; seed {self.seed}."
 
 
-def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> Performance:
-    """Simulated availability, repair rates and time between replacements, with intervals.
+def performance(model: Model | ContinuousModel, policy: Policy, **keywords: Unpack[Keywords]) -> Performance:
+    """Simulated availability, rates of failure and repair, and time between replacements, with intervals.
 
-    A replacement is any repair that leaves the unit in the best state. `long_run` has the exact figures.
+    A replacement is any repair that leaves the unit in the best state. A failure is counted at the repair of a unit
+    that cannot run or is in an evident state or, if the model has no such states, is in the last one. Any other repair
+    is preventive. `long_run` has exact figures.
 
     Parameters
     ----------
-    model : Model
+    model : Model or ContinuousModel
+        In continuous time, a period is one unit of it.
     policy : Policy
     **keywords
         As for `simulate` under average cost; they apply to each measure.
@@ -57,8 +66,11 @@ def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> P
     90.0
     """
     settings = Settings.of(keywords)
-    plan = first_plan(model, policy)
-    rates = list(dict.fromkeys(filter(None, _rate_names(plan))))
+    is_continuous = isinstance(model, ContinuousModel)
+    if isinstance(model, ContinuousModel):
+        subjects = _priced(model, settings.start)
+    else:
+        subjects = {name: UnitSubject(model, settings.start, meter) for name, meter in _meters(model, policy).items()}
 
     def run(experiment: Experiment) -> tuple[Interval, int, list[str]]:
         shortfall = experiment.run_to_precision()
@@ -69,33 +81,69 @@ def performance(model: Model, policy: Policy, **keywords: Unpack[Keywords]) -> P
     rows = {}
     periods = 0
     warnings: list[str] = []
-    for measure in [_AVAILABILITY, _REPAIRS, _RENEWALS, *(rates if len(rates) <= _MOST_NAMED_RATES else [])]:
-        subject = UnitSubject(model, settings.start, partial(_rewards, measure))
+    for measure, subject in subjects.items():
         found, spent, more = conduct(subject, {"": policy}, Average(), settings, run)
-        mean, low, high = (min(max(value, 0.0), 1.0) for value in (found.mean, found.low, found.high))
-        rows[measure] = (_inverse(mean), _inverse(high), _inverse(low)) if measure == _RENEWALS else (mean, low, high)
+        most = math.inf if is_continuous and measure != _AVAILABILITY else 1.0
+        mean, low, high = (min(max(value, 0.0), most) for value in (found.mean, found.low, found.high))
+        if measure == _RENEWALS:
+            mean, low, high = _inverse(mean), _inverse(high), _inverse(low)
+        elif measure == _AVAILABILITY and is_continuous:  # there the time out of service was measured
+            mean, low, high = 1 - mean, 1 - high, 1 - low
+        rows[measure] = mean, low, high
         periods += spent
         warnings += [f"{measure}: {warning}" for warning in more]
     announced = model.warnings + announce(warnings)
-    return Performance(plan.in_words(), measure_table(rows), settings.confidence, periods, settings.seed, announced)
+    return Performance(
+        policy.describe(model), measure_table(rows), settings.confidence, periods, settings.seed, announced
+    )
 
 
 def _inverse(rate: float) -> float:
     return 1 / rate if rate else math.inf
 
 
-def _rate_names(plan: Plan) -> list[str]:
-    """For each branch, the measure that counts it; empty for keeping."""
-    repairs = plan.cycle.repairs
-    branches = plan.branches
-    keep = plan.cycle.repairs.keep
-    return [
-        "" if choice == keep[found] else f"rate of {repairs.name(found, choice, plan.cycle.states)}"
-        for found, choice in zip(branches.found.tolist(), branches.choice.tolist(), strict=True)
-    ]
+def _priced(model: ContinuousModel, start: Label) -> dict[str, Subject]:
+    """Each measure is the cost of the same model at other prices."""
+    prices = {  # of downtime, of a preventive repair and of a corrective one
+        _AVAILABILITY: (1, 0, 0),
+        _REPAIRS: (0, 1, 1),
+        _RENEWALS: (0, 1, 0 if model.corrective.age_factor else 1),
+        _FAILURES: (0, 0, 1),
+        _PREVENTIVE: (0, 1, 0),
+    }
+    subjects = {}
+    for measure, (downtime, preventive, corrective) in prices.items():
+        repairs = {"preventive": replace(model.preventive, cost=preventive)}
+        repairs["corrective"] = replace(model.corrective, cost=corrective)
+        with collecting():  # these prices are no slips
+            subjects[measure] = subject_of(model.replace(downtime_cost=downtime, inspection_cost=0, **repairs), start)
+    return subjects
 
 
-def _rewards(measure: str, chain: Chain, discount: float) -> Rewards:
-    names = np.array(_rate_names(chain.plan) + [""] * int((~chain.inspected).sum()))
-    counted = {_REPAIRS: names != "", _RENEWALS: (names != "") & (chain.state == 0)}.get(measure, names == measure)
-    return Rewards.of(chain, ~chain.down * float(measure == _AVAILABILITY), counted * 1.0, discount)
+def _meters(model: Model, policy: Policy) -> dict[str, Meter]:
+    check_model(model)
+    meters = {
+        _AVAILABILITY: Meter(),
+        _REPAIRS: Meter(lambda cycle, found, choice, left: found >= 0),
+        _RENEWALS: Meter(lambda cycle, found, choice, left: left == 0),
+        _FAILURES: Meter(lambda cycle, found, choice, left: cycle.is_failed[found]),
+        _PREVENTIVE: Meter(lambda cycle, found, choice, left: ~cycle.is_failed[found]),
+    }
+    if is_custom(policy):
+        names = [action.name for action in model.actions or ()]
+    else:
+        plan = first_plan(model, policy)
+        is_repair = plan.choice != plan.cycle.repairs.keep[plan.found]
+        names = list(dict.fromkeys(_names(plan.cycle, plan.found[is_repair], plan.choice[is_repair])))
+    return meters | {f"rate of {name}": _named(name) for name in names if len(names) <= _MOST_NAMED_RATES}
+
+
+def _names(cycle: Cycle, found: Ints, choice: Ints) -> list[str]:
+    return [cycle.repairs.name(*step, cycle.states) for step in zip(found.tolist(), choice.tolist(), strict=True)]
+
+
+def _named(name: str) -> Meter:
+    def counts(cycle: Cycle, found: Ints, choice: Ints, left: Ints) -> Flags:
+        return np.array(_names(cycle, found, choice)) == name
+
+    return Meter(counts)

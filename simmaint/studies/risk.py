@@ -129,7 +129,9 @@ def risk(
         level = settings.confidence
         horizon = end or experiment.design.horizon or 0
         samples = cast(PathSampler, estimator.sampler).raw()
-        events = estimator.findings.events if end else estimator.source.events_of_a_run(int(horizon), experiment.brief.pilot)
+        events = (
+            estimator.findings.events if end else estimator.source.events_of_a_run(int(horizon), experiment.brief.pilot)
+        )
         ordered = np.sort(samples)
         mean = interval(samples, level)
         unseen = np.array(events.missing(runs, 1 - level)) / runs

@@ -71,7 +71,10 @@ def standings(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def select_best(
-    model: Model | ContinuousModel, policies: Mapping[str, Policy] | Iterable[Policy], criterion: Criterion, **keywords: Unpack[Keywords]
+    model: Model | ContinuousModel,
+    policies: Mapping[str, Policy] | Iterable[Policy],
+    criterion: Criterion,
+    **keywords: Unpack[Keywords],
 ) -> Selection:
     """Find the cheapest policy by simulation, dropping clear losers early.
 

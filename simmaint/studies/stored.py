@@ -1,5 +1,6 @@
 """Opening saved results."""
 
+from importlib import import_module
 from typing import Any
 
 import simmaint
@@ -20,6 +21,7 @@ def load_result(path: PathLike) -> Any:
     """
     for name in set(dir(simmaint)) - {"plots"}:  # a kind of result is known once its module is loaded
         getattr(simmaint, name)
+    import_module("simmaint.fitting.laws.result")
     text = read_text(path).content
     with located(str(path)):
         return from_json(text)

@@ -4,7 +4,9 @@ import numpy as np
 
 from simmaint.errors import listing
 from simmaint.model.arrays import Floats
-from simmaint.model.criteria import Criterion
+from simmaint.model.continuous.model import ContinuousModel, model_in_words, wear_in
+from simmaint.model.continuous.wear import GammaWear, Stages
+from simmaint.model.criteria import Criterion, horizon_of
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.repairs import NamedRepairs
 from simmaint.results.digits import figure
@@ -18,7 +20,9 @@ _TIMINGS = {
 _ROWS = 16  # in a report
 
 
-def model_in_sentences(model: Model, criterion: Criterion | None) -> list[str]:
+def model_in_sentences(model: Model | ContinuousModel, criterion: Criterion | None) -> list[str]:
+    if isinstance(model, ContinuousModel):
+        return [*_in_continuous_time(model), *_criterion(criterion)]
     arrays = arrays_of(model)
     labels, inspection = arrays.states.labels, model.inspection
     lines = [
@@ -33,6 +37,8 @@ def model_in_sentences(model: Model, criterion: Criterion | None) -> list[str]:
             f"An inspection costs {figure(inspection.cost)}, and they may be up to {inspection.max_wait:,} periods "
             "apart."
         )
+    if inspection.evident:
+        lines.append(f"The unit is inspected at once when it reaches {listing(list(inspection.evident))}.")
     for action in model.actions or ():
         result = (
             f"leads to state {action.to!r}"
@@ -49,14 +55,36 @@ def model_in_sentences(model: Model, criterion: Criterion | None) -> list[str]:
         lines.append(f"The action {action.name!r} {result}{down}.")
     if model.actions is None:
         lines.append("A repair may lead to any better state; the table shows the two ends and the least repair.")
-    if criterion is not None:
-        rate = figure(100 * (1 / criterion.discount - 1), digits=4)
-        lines.append(
-            "Costs are averaged over the long run, with no interest."
-            if criterion.discount == 1
-            else f"Costs are discounted at an interest rate of {rate}% a period (a factor of {criterion.discount:.8g})."
-        )
-    return lines + [f"The {place} is from {source}." for place, source in arrays.sources.items()]
+    return (
+        lines + _criterion(criterion) + [f"The {place} is from {source}." for place, source in arrays.sources.items()]
+    )
+
+
+def _in_continuous_time(model: ContinuousModel) -> list[str]:
+    wear = wear_in(model)
+    lines = [f"Time is continuous, and the unit has {wear.in_words()}."]
+    stages = wear.as_life if isinstance(wear, GammaWear) else wear
+    for name, law in zip(stages.names, stages.durations, strict=True) if isinstance(stages, Stages) else ():
+        first, _, third = (figure(time, digits=3) for time in law.quartiles)
+        lines.append(f"Half of all units stay {name} for between {first} and {third}.")
+    found = "stays hidden until an inspection or a planned renewal" if model.hidden_failure else "shows at once"
+    return [
+        *lines,
+        f"A failure {found}. The corrective repair {model.corrective}.",
+        f"The preventive repair {model.preventive}.",
+        f"An inspection costs {model.inspection_cost:,.10g}, and a period of downtime {model.downtime_cost:,.10g}.",
+    ]
+
+
+def _criterion(criterion: Criterion | None) -> list[str]:
+    if criterion is None:
+        return []
+    rate = figure(100 * (1 / criterion.discount - 1), digits=4)
+    discounted = f"Costs are discounted at an interest rate of {rate}% a period (a factor of {criterion.discount:.8g})."
+    if (horizon := horizon_of(criterion)) is None:
+        return ["Costs are averaged over the long run, with no interest." if criterion.discount == 1 else discounted]
+    counted = f"Only the first {horizon:,.10g} periods count, and the state at their end has no value."
+    return [counted] if criterion.discount == 1 else [counted, discounted]
 
 
 def model_by_state(model: Model) -> dict[str, Floats]:
@@ -82,8 +110,10 @@ def cell_in_words(column: str, value: float) -> str:
     return "for ever" if column == STAY else "cannot run" if column == "operating cost" else "not allowed"
 
 
-def read_back(model: Model, criterion: Criterion | None) -> About:
+def read_back(model: Model | ContinuousModel, criterion: Criterion | None) -> About:
     """For a report. Of many states it shows the first, the last and some between."""
+    if isinstance(model, ContinuousModel):
+        return About(model=model_in_words(model), readback=tuple(model_in_sentences(model, criterion)))
     columns = model_by_state(model)
     count = len(columns[STAY])
     rows = np.unique(

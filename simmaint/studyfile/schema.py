@@ -63,6 +63,7 @@ class ActionTable(Table):
 class InspectionTable(Table):
     cost: Any = 0
     max_wait: Any = 1
+    evident: list[Any] = []
 
 
 class ModelTable(Table):
@@ -75,13 +76,45 @@ class ModelTable(Table):
     inspection: InspectionTable | None = None
 
 
+class RepairTable(Table):
+    cost: Any
+    duration: Any = 0
+    age_factor: Any = 0
+    kijima: Any = 1
+
+
+class ProcessTable(Table):
+    shape: Any
+    scale: Any
+
+
+class ContinuousTable(Table):
+    life: Any = None
+    stages: dict[str, Any] | None = None
+    gamma: ProcessTable | None = None
+    failure_level: Any = None
+    preventive: Any
+    corrective: Any
+    hidden_failure: bool = False
+    downtime_cost: Any = 0
+    inspection_cost: Any = 0
+
+
+class SpanTable(Table):
+    low: Any
+    high: Any
+
+
 class ObjectiveTable(Table):
+    horizon: Any = None
     average: bool = False
     discount: Any = None
     rate: Any = None
 
 
 class PolicyTable(Table):
+    age: Any = None
+    block: Any = None
     threshold: Any = None
     wear: Any = None
     to: Any = None
@@ -141,6 +174,19 @@ class StudyTable(Table):
     policies: dict[str, PolicyTable] = {}
     simulation: SimulationTable = SimulationTable()
     fleet: FleetTable | None = None
+    optimize: dict[str, Any] = {}
+
+
+class ContinuousStudyTable(StudyTable):
+    model: ContinuousTable  # type: ignore[assignment]
+
+
+def study_table(data: dict[str, Any]) -> StudyTable:
+    """The model is in continuous time if it has any key that only such a one has."""
+    keys = data["model"].keys() if isinstance(data.get("model"), dict) else set()
+    is_continuous = "deterioration" not in keys and keys & ContinuousTable.model_fields.keys()
+    table: StudyTable = validated(ContinuousStudyTable if is_continuous else StudyTable, data)
+    return table
 
 
 def validated(table: type[Table], data: Any, place: str = "") -> Any:

@@ -9,14 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simmaint.errors import ModelError, announce, collecting, located, shown, unknown
 from simmaint.model.actions import Action, Inspection
-from simmaint.model.criteria import Average, Criterion, Discounted
+from simmaint.model.criteria import Average, Criterion, Discounted, FiniteHorizon, criterion_for
 from simmaint.model.fleet import Fleet, Units
 from simmaint.model.model import Model, arrays_of, states_of
-from simmaint.model.policies.policy import Policy, first_plan
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import States
 from simmaint.model.wear.gamma import GammaProcess
 from simmaint.model.wear.increments import Increments
@@ -24,9 +22,11 @@ from simmaint.model.wear.laws import PowerLaw
 from simmaint.results.files import PathLike
 from simmaint.results.reportable import About
 from simmaint.studyfile import packaged
+from simmaint.studyfile.continuous import continuous_model
+from simmaint.studyfile.policies import policy_of, tuning_of
 from simmaint.studyfile.readback import read_back
-from simmaint.studyfile.schema import FORMAT, FleetTable, ModelTable, PolicyTable, StudyTable, UnitsTable, validated
-from simmaint.studyfile.values import BACKSLASHES, StateFormula, Values
+from simmaint.studyfile.schema import FORMAT, FleetTable, ModelTable, StudyTable, UnitsTable, study_table
+from simmaint.studyfile.values import BACKSLASHES, Values
 from simmaint.tables.text import read_text, warn_of_guess
 
 MAX_STUDY_BYTES = 32 * 2**20
@@ -44,11 +44,13 @@ class Study:
     simulation, fleet_options : dict
         The file's keywords for `simulate` and its kin, and for `simulate_fleet`.
     fleet : Fleet or None
+    optimize : dict
+        The file's `family` and `values`, for `optimize`.
     about : About
         The title, currency and time unit, for ``to_html``.
     """
 
-    model: Model
+    model: Any  # a Model or a ContinuousModel
     criterion: Criterion
     policies: dict[str, Policy] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
@@ -58,6 +60,7 @@ class Study:
     fleet_options: dict[str, Any] = field(default_factory=dict)
     about: About = field(default_factory=About, repr=False)
     rebuilder: Callable[..., Any] = field(default=lambda: None, repr=False)  # parameters to Study
+    optimize: dict[str, Any] = field(default_factory=dict)
 
 
 def load(study: PathLike, /, **parameters: Any) -> Study:
@@ -96,10 +99,11 @@ def build(place: str, text: str, folder: Path, with_fleet: bool, /, **overrides:
         table = _parsed(text)
         values = Values(table.parameters, overrides, folder)
         with collecting() as warnings:
-            model = _model(table.model, values)
+            stated_model: Any = table.model
+            model = (_model if isinstance(stated_model, ModelTable) else continuous_model)(stated_model, values)
             criterion = _criterion(table, values)
-        model._warnings = announce(warnings)  # those of its files and its criterion too
-        policies = {name: _policy(f"policies.{name}", one, values, model) for name, one in table.policies.items()}
+        object.__setattr__(model, "_warnings", announce(warnings))  # those of its files and its criterion too
+        policies = {name: policy_of(f"policies.{name}", one, values, model) for name, one in table.policies.items()}
         if table.current is not None and table.current not in policies:
             raise unknown("current", "policy", table.current, list(policies))
         simulation = {
@@ -113,8 +117,19 @@ def build(place: str, text: str, folder: Path, with_fleet: bool, /, **overrides:
         about = About(table.name, table.note, table.currency, table.period, parameters=stated)
         about = about.updated(read_back(model, criterion))
         again = partial(build, place, text, folder, with_fleet, **overrides)
+        tuning = tuning_of(table.optimize, values, model) if table.optimize else {}
         return Study(
-            model, criterion, policies, values.parameters, table.current, simulation, fleet, options, about, again
+            model,
+            criterion,
+            policies,
+            values.parameters,
+            table.current,
+            simulation,
+            fleet,
+            options,
+            about,
+            again,
+            tuning,
         )
 
 
@@ -128,16 +143,24 @@ def _parsed(text: str) -> StudyTable:
         raise ModelError(f"is not valid TOML: {error}{cure}") from None
     if data.get("format", FORMAT) != FORMAT:
         raise ModelError(f"format: is {shown(data['format'])}; this simmaint reads format = {FORMAT}")
-    table: StudyTable = validated(StudyTable, data)
-    return table
+    return study_table(data)
 
 
 def _criterion(table: StudyTable, values: Values) -> Criterion:
-    kind = table.objective.the_one("objective", "average", "discount", "rate")
+    objective = table.objective
+    horizon = values.number("objective.horizon", objective.horizon)
+    if horizon is not None and objective.average:
+        raise ModelError("objective: has average and horizon; a horizon gives the total cost, so leave average out")
+    if horizon is not None and objective.discount is None and objective.rate is None:
+        return FiniteHorizon(horizon)
+    kind = objective.the_one("objective", "average", "discount", "rate")
     if kind == "average":
         return Average()
-    value = values.number(f"objective.{kind}", getattr(table.objective, kind))
-    return Discounted(value) if kind == "discount" else Discounted.from_rate(value)
+    value = values.number(f"objective.{kind}", getattr(objective, kind))
+    if horizon is not None and kind == "discount":
+        return FiniteHorizon(horizon, value)
+    endless = Discounted(value) if kind == "discount" else Discounted.from_rate(value)
+    return criterion_for(endless.discount, horizon)
 
 
 def _model(table: ModelTable, values: Values) -> Model:
@@ -159,7 +182,9 @@ def _model(table: ModelTable, values: Values) -> Model:
         )
         for one in table.actions or ()
     ]
-    inspection = table.inspection.given() if table.inspection else {}
+    given = table.inspection.given() if table.inspection else {}
+    evident = [values.label("model.inspection.evident", label, states) for label in given.pop("evident", ())]
+    inspection = {key: values.number(f"model.inspection.{key}", value) for key, value in given.items()}
     timing: Any = table.timing
     return Model(
         deterioration,
@@ -168,7 +193,7 @@ def _model(table: ModelTable, values: Values) -> Model:
         actions=None if table.actions is None else actions,
         states=labels,
         timing=timing,
-        inspection=Inspection(**{key: values.number(f"model.inspection.{key}", v) for key, v in inspection.items()}),
+        inspection=Inspection(**inspection, evident=evident),
     )
 
 
@@ -191,52 +216,7 @@ def _deterioration(model: ModelTable, values: Values) -> Any:
     return values.matrix(place, table if kind == "file" else value)
 
 
-def _policy(place: str, table: PolicyTable, values: Values, model: Model) -> Policy:
-    kind = table.the_one(place, "threshold", "wear", "never", "targets", "actions", "function", "randomized")
-    value = getattr(table, kind)
-    with located(place):
-        if kind not in ("threshold", "wear") and (table.to is not None or table.action is not None):
-            raise ModelError(f"has {kind} with to or action; those go with a threshold only")
-        match kind:
-            case "threshold":
-                first, to = (values.label(kind, label, arrays_of(model).states) for label in (value, table.to))
-                policy = Policy.threshold(first, to, action=table.action)
-            case "wear":
-                law, states = arrays_of(model).deterioration, arrays_of(model).states
-                if not isinstance(law, GammaProcess):
-                    raise ModelError("has wear, but the deterioration is not gamma; give a threshold state")
-                first = law.state(values.number(kind, value))
-                States(None if states.labels is None else range(len(states.labels))).position(first, kind)
-                policy = Policy.threshold(
-                    states.label(first), values.label("to", table.to, states), action=table.action
-                )
-            case "function":
-                policy = _by_formula(values.of_states(kind, value, arrays_of(model).states, "state", "found"), model)
-            case "randomized":
-                policy = Policy.randomized(values.numbers(kind, value))
-            case "never":
-                policy = Policy.never()
-            case _:
-                policy = Policy.from_targets(value) if kind == "targets" else Policy.from_actions(value)
-        policy = policy if table.waits is None else policy.with_waits(values.numbers("waits", table.waits, 1))
-        first_plan(model, policy)
-    return policy
-
-
-def _by_formula(formula: StateFormula, model: Model) -> Policy:
-    """Formulas speak of positions, and policies of labels."""
-    if isinstance(model.states, range | None):
-        return Policy.from_function(formula)
-    positions = States(range(len(model.states)))
-    targets = formula(np.arange(float(len(model.states)))).tolist()
-    return Policy.from_targets(
-        arrays_of(model).states.named(positions.position(target, "function") for target in targets)
-    )
-
-
-def _fleet(
-    table: FleetTable, values: Values, model: Model, policies: dict[str, Policy]
-) -> tuple[Fleet, dict[str, Any]]:
+def _fleet(table: FleetTable, values: Values, model: Any, policies: dict[str, Policy]) -> tuple[Fleet, dict[str, Any]]:
     with located("fleet"):
         groups = [_units(table, values, model, policies, "")] if table.inventory is not None or not table.units else []
         for other in table.units:

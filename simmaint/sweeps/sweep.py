@@ -23,7 +23,9 @@ from simmaint.results.reportable import About, Reportable
 from simmaint.simulation.engines.runner import Workers
 from simmaint.simulation.streams import Rng, seed_of
 from simmaint.studies.comparison import compare
+from simmaint.studies.optimization import optimize
 from simmaint.studies.verification import verify_threshold
+from simmaint.studyfile.policies import TUNED
 from simmaint.studyfile.study import Study, load
 from simmaint.sweeps.sweep_folder import Parameters, Record, SweepFolder, point_key
 from simmaint.sweeps.sweep_points import Job
@@ -55,7 +57,7 @@ class Sweep(Tabular, Reportable, kind="sweep"):
         return table
 
     def _display(self) -> pd.DataFrame:
-        wanted = ("policy", "threshold", "verdict", "cost", "mean", "low", "high", "error")
+        wanted = ("policy", "age", "block", "waits", "threshold", "verdict", "cost", "mean", "low", "high", "error")
         columns = [name for name in wanted if name in self.table and self.table[name].notna().any()]
         table = self.table[[*self.parameters, *columns]].astype(object)
         return readable(table.where(table.notna(), None)).replace({"threshold": {"inf": "never"}})
@@ -65,7 +67,7 @@ def sweep(
     study: Study | PathLike | Callable[..., object],
     grid: Mapping[str, Iterable[Any]],
     *,
-    task: Literal["solve", "compare", "verify"] = "solve",
+    task: Literal["solve", "compare", "verify", "optimize"] = "solve",
     criterion: Criterion | None = None,
     policies: Mapping[str, Policy] | None = None,
     folder: PathLike | None = None,
@@ -75,7 +77,7 @@ def sweep(
     executor: Workers | None = None,
     **keywords: Any,
 ) -> pd.DataFrame:
-    """Solve, compare or verify at every point of a grid. The result is the same wherever it ran.
+    """Solve, compare, verify or optimize at every point of a grid. The result is the same wherever it ran.
 
     Parameters
     ----------
@@ -83,7 +85,8 @@ def sweep(
         A function takes the parameters as keywords, and returns a Model or (Model, criterion). Lambdas work.
     grid : dict
         The values of each parameter; all combinations are run.
-    task : {"solve", "compare", "verify"}
+    task : {"solve", "compare", "verify", "optimize"}
+        The last needs a study file with an ``[optimize]`` table, and gives a column for each value in it.
     criterion, policies : optional
         In place of the study's.
     folder : path, optional
@@ -127,7 +130,7 @@ def run_sweep(
     keywords: dict[str, Any],
 ) -> Sweep:
     """As `sweep`, with the table wrapped as a result."""
-    one_of("task", task, ("solve", "compare", "verify"))
+    one_of("task", task, ("solve", "compare", "verify", "optimize"))
     _check_keywords(task, keywords)
     points = _points(grid)
     store = None if folder is None else SweepFolder(folder)
@@ -168,8 +171,8 @@ def run_sweep(
 
 def _check_keywords(task: str, keywords: dict[str, Any]) -> None:
     """A misspelt keyword is one mistake, not a failure of every point."""
-    function: Any = {"solve": solve, "compare": compare, "verify": verify_threshold}[task]
-    valid = [*function.__kwdefaults__, *(["start"] if task == "solve" else Keywords.__annotations__)]
+    function: Any = {"solve": solve, "compare": compare, "verify": verify_threshold, "optimize": optimize}[task]
+    valid = [*(function.__kwdefaults__ or ()), *(["start"] if task == "solve" else Keywords.__annotations__)]
     for name in keywords.keys() - valid:
         raise unknown(f"task {task!r}", "keyword", name, valid)
 
@@ -223,7 +226,7 @@ def _tidy(points: list[tuple[Parameters, Record]]) -> pd.DataFrame:
         notes = {"warnings": "; ".join(point.get("warnings", ())) or None, "error": point["error"]}
         for row in found:
             row = {"threshold": None, "cost": math.nan} | row | notes
-            row["threshold"] = math.inf if row["threshold"] == "never" else row["threshold"]
+            row |= {name: math.inf for name in TUNED if row.get(name) == "never"}
             # A parameter may itself be called "cost" or "threshold".
             rows.append(parameters | {f"result_{name}" if name in parameters else name: v for name, v in row.items()})
     table = pd.DataFrame(rows)

@@ -12,14 +12,18 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from simmaint.errors import ModelError, collecting, shown
+from simmaint.exact.evaluation import position_of
 from simmaint.exact.solver import solve
-from simmaint.model.criteria import Criterion, discount_of
+from simmaint.model.continuous.model import ContinuousModel
+from simmaint.model.criteria import Criterion, horizon_of
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.policy import Policy, first_plan
+from simmaint.model.policies.policy import Policy, first_plan, is_custom
 from simmaint.model.policies.wording import threshold_name
 from simmaint.results.codec import encode
 from simmaint.studies.comparison import OPTIMAL, compare
+from simmaint.studies.optimization import optimize
 from simmaint.studies.verification import verify_threshold
+from simmaint.studyfile.readback import model_in_sentences
 from simmaint.studyfile.study import Study
 from simmaint.sweeps.sweep_folder import Parameters, Record
 
@@ -58,13 +62,13 @@ class Job:
 
     def study(self, parameters: Parameters) -> Study:
         built = self.build(**parameters)
-        if isinstance(built, tuple | Model):
+        if isinstance(built, tuple | Model | ContinuousModel):
             model, criterion = built if isinstance(built, tuple) else (built, self.criterion)
             built = Study(model, criterion)
         if not isinstance(built, Study):
             raise ModelError(f"study: the function gave {shown(built)}; it must give a Model, or (Model, criterion)")
         criterion = self.criterion or built.criterion
-        discount_of(criterion)
+        horizon_of(criterion)
         return replace(built, criterion=criterion, policies=built.policies if self.policies is None else self.policies)
 
     def run(self, parameters: Parameters) -> Record:
@@ -83,7 +87,7 @@ class Job:
     def _table(self, study: Study) -> pd.DataFrame:
         model, criterion = study.model, study.criterion
         keywords = study.simulation | self.keywords
-        start = arrays_of(model).start(keywords.get("start"))
+        start = position_of(model, keywords.get("start"))
         if self.task == "solve":
             solution = solve(model, criterion, **{name: v for name, v in self.keywords.items() if name != "start"})
             row = {"rule": str(solution.policy), "cost": solution.value[start], "error_bound": solution.error_bound}
@@ -91,10 +95,17 @@ class Job:
         keywords |= {"rng": self.seed, "workers": 1}
         if self.task == "compare":
             table = compare(model, study.policies, criterion, **keywords).table.reset_index()
-            threshold = threshold_name(solve(model, criterion).threshold)
+            threshold = threshold_name(solve(model, criterion).threshold) if isinstance(model, Model) else None
             return table.assign(
-                cost=table["exact"], threshold=[threshold if name == OPTIMAL else None for name in table["policy"]]
+                cost=table["exact"].fillna(table["mean"]),
+                threshold=[threshold if name == OPTIMAL else None for name in table["policy"]],
             )
+        if self.task == "optimize":
+            if not study.optimize:
+                raise ModelError("task: 'optimize' needs a study with an [optimize] table")
+            best = optimize(model, criterion=criterion, **study.optimize, **keywords)
+            row = {"rule": best.rule, "cost": best.value, "low": best.low, "high": best.high, "exact": best.exact}
+            return pd.DataFrame([row | {name: threshold_name(value) for name, value in best.choice.items()}])
         check = verify_threshold(model, criterion, **keywords)
         claim = check.table.loc[threshold_name(check.claimed)]
         row = {"verdict": check.verdict, "candidates": len(check.candidates), "max_loss": check.max_loss}
@@ -109,6 +120,13 @@ class Job:
 
     def fingerprint(self, study: Study) -> str:
         """A digest of all that a point depends on. Floats are cut short, as machines differ in the last bits."""
+        policies = study.policies if self.task == "compare" else {}
+        extra = [horizon_of(study.criterion), repr(study.optimize) if self.task == "optimize" else None]
+        if isinstance(study.model, ContinuousModel):
+            rules = {name: policy.describe(study.model) + repr(encode(policy)) for name, policy in policies.items()}
+            costs = [study.model.inspection_cost, study.model.downtime_cost, study.criterion.discount]
+            stated = [model_in_sentences(study.model, None), costs, rules, study.simulation, extra]
+            return hashlib.sha256(json.dumps(encode(stated), sort_keys=True).encode()).hexdigest()
         cycle = arrays_of(study.model).cycle
         every = np.arange(cycle.size)
         arrays = [cycle.wear.data, cycle.wear.indices, cycle.wear.indptr, cycle.operating, cycle.repairs.cost]
@@ -119,13 +137,18 @@ class Job:
                 cycle.repairs.left_state[outcomes.indices],
                 cycle.repairs.left_downtime[outcomes.indices],
             ]
-        policies = study.policies if self.task == "compare" else {}
         for policy in policies.values():
+            if is_custom(policy):  # a function can be told from another only by its name
+                extra.append(str(policy))
+                continue
             plan = first_plan(study.model, policy)
             arrays += [plan.found, plan.choice, plan.chance, plan.wait]
+            extra.append(plan.words)
         names = [action.name for action in study.model.actions or ()]
         words = [study.model.states, study.model.timing, cycle.inspection, study.criterion.discount, study.simulation]
-        digest = hashlib.sha256(json.dumps(encode([*words, names, list(policies)]), sort_keys=True).encode())
+        digest = hashlib.sha256(
+            json.dumps(encode([*words, names, list(policies), *filter(None, extra)]), sort_keys=True).encode()
+        )
         for array in arrays:
             digest.update((((array + 0.0).view(np.uint64) + 2**15) >> 16).astype("<u8").tobytes())
         return digest.hexdigest()

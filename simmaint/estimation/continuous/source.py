@@ -41,6 +41,7 @@ _SURVEYED = 4096
 _SURVEY_STEPS = 2**21
 _OWN_SURVEY_STEPS = 2**14
 _TAIL = 1 / 8  # the most that is taken deeper on either side
+_PRECAUTION = 8  # times fewer are, where the survey finds that no rare event matters
 _OFTEN, _SEEN = 30, 3  # failures in a survey
 _TABLE_ERROR = 20  # times that of the mean draw: what a cost may be off by, in a tail too
 
@@ -185,10 +186,15 @@ class ContinuousSource(Source):
         exposure = survey[:, WEIGHT] if is_run else survey[:, TIME] / self.time_unit
         mean = cost.sum() / exposure.sum()
         effects = cost - mean * exposure
+        plain_effects = effects / survey[:, WEIGHT].clip(1e-300)
+        if (
+            not is_rare and plain_effects @ effects < 2 * effects @ effects
+        ):  # the variance without the weights, and with
+            deep = replace(deep, tail=deep.tail / _PRECAUTION)
         if is_biased:  # the samples reach as deep as the survey did, and may only have too few of its failures
             events = Events.of(failed * is_rare / exposure.sum(), effects)
         else:
-            events = Events.of(survey[:, WEIGHT] / exposure.sum(), effects / survey[:, WEIGHT].clip(1e-300))
+            events = Events.of(survey[:, WEIGHT] / exposure.sum(), plain_effects)
         if failed.sum() < (_OFTEN if self.is_slow else _SEEN):
             events += Events.of([chance * len(cost) / exposure.sum()], [self._failure_cost(layout.end) + cost.mean()])
         scale = mean if is_run else mean / (1 - self.discount or 1)
@@ -211,7 +217,9 @@ class ContinuousSource(Source):
         regime = self._regime
         wear, longest = regime.wear, min(regime.planned, end)
         if isinstance(wear, Stages):
-            within = [longest if stage < regime.alarm else min(longest, regime.wait) for stage in range(len(wear.names))]
+            within = [
+                longest if stage < regime.alarm else min(longest, regime.wait) for stage in range(len(wear.names))
+            ]
             chance = math.prod(law.chance_by(time) for law, time in zip(wear.durations, within, strict=True))
         elif isinstance(wear, GammaWear):
             leap = gammaincc(wear.shape * regime.wait, (wear.failure_level - regime.alarm) / wear.scale)

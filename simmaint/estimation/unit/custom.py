@@ -6,21 +6,26 @@ range of a period's cost, times the time that it takes a unit to come back to it
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import simpy
 
 from simmaint.errors import ModelError
 from simmaint.estimation.source import Draws, Findings, Request, Source
+from simmaint.estimation.unit.meters import Meter
 from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats, Ints, picked
 from simmaint.model.criteria import annuity
+from simmaint.model.cycle import Cycle
 from simmaint.simulation.custom import CustomRules
-from simmaint.simulation.life import Life
+from simmaint.simulation.life import Decision, Life
 from simmaint.simulation.streams import Streams
+
+Count = Callable[[Decision], bool]
 
 _PROBED_STATES = 16
 _PROBES = 4  # from each of them
@@ -37,30 +42,41 @@ class _Run:
         if not found:
             self._env.step()
 
-    def advance(self, periods: int, discount: float) -> tuple[float, float]:
+    def advance(self, periods: int, discount: float, count: Count | None = None) -> tuple[float, float]:
+        """Its costs or, with a count of the repairs, its periods in service and that count."""
         life, step, weight = self.life, self._env.step, self._weight
         operating = repair = 0.0
         for _ in range(periods):
-            running_cost = life.operating_cost
-            step()
-            operating += weight * (life.operating_cost if self._opens else running_cost)
-            repair += weight * life.decision.cost if life.decision else 0.0
+            if self._opens:
+                step()
+            operating += weight * (life.running if count else life.operating_cost)
+            if not self._opens:
+                step()
+            if life.decision:
+                repair += weight * (count(life.decision) if count else life.decision.cost)
             weight *= discount
         self._weight = weight
         return operating, repair
 
 
 class CustomRuns:
-    def __init__(self, runs: list[_Run], discount: float) -> None:
+    def __init__(self, runs: list[_Run], discount: float, cycle: Cycle, meter: Meter | None) -> None:
         self._runs = runs
         self._discount = discount
+        self._kept = np.array([1, 1] if meter is None else [meter.counts is None, 1])
+
+        def count(decision: Decision) -> bool:
+            step = np.array([[decision.found], [decision.choice], [decision.left]])
+            return bool(meter and meter.of_repairs(cycle, *step)[0])
+
+        self._count = cache(count) if meter else None
 
     def skip(self, periods: int, which: Ints | None = None) -> None:
         for index in range(len(self._runs)) if which is None else which.tolist():
             self._runs[index].advance(periods, self._discount)
 
     def advance(self, periods: int, last: bool = False) -> Floats:
-        return np.array([run.advance(periods, self._discount) for run in self._runs])
+        return np.array([run.advance(periods, self._discount, self._count) for run in self._runs]) * self._kept
 
     def condition(self) -> Floats:
         return np.array([run.life.state for run in self._runs], dtype=float)
@@ -76,6 +92,7 @@ class CustomSource(Source):
     words: str
     rules: CustomRules
     start: int
+    meter: Meter | None = None
 
     @property
     def is_slow(self) -> bool:
@@ -87,6 +104,8 @@ class CustomSource(Source):
 
     @cached_property
     def costs(self) -> tuple[Floats, Floats]:
+        if self.meter:
+            return np.zeros(1), np.ones(1)
         cycle = self.rules.cycle
         table = cycle.repairs.cost
         dearest = np.where(np.isfinite(table), table, -np.inf).max(axis=1)
@@ -96,7 +115,7 @@ class CustomSource(Source):
     def runs(self, replications: Ints, draws: Draws) -> CustomRuns:
         found = self.rules.cycle.inspect_first
         runs = [_Run(self.rules, self.start, draws.streams, one, found) for one in replications.tolist()]
-        return CustomRuns(runs, self.discount)
+        return CustomRuns(runs, self.discount, self.rules.cycle, self.meter)
 
     def findings(self, request: Request, draws: Draws) -> Findings:
         if request.reduction and not request.if_possible:

@@ -16,6 +16,7 @@ from simmaint.estimation.unit.controls import controlled
 from simmaint.estimation.unit.custom import CustomSource
 from simmaint.estimation.unit.effects import events_of, events_within
 from simmaint.estimation.unit.frequencies import survey_periods
+from simmaint.estimation.unit.meters import Meter
 from simmaint.estimation.unit.paths import UnitCycles, UnitRuns, Watcher
 from simmaint.estimation.unit.stratified import Stratified
 from simmaint.estimation.unit.survey import Survey
@@ -27,7 +28,7 @@ from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.policy import Policy, is_custom
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import Outgrown, PolicyChain, policy_place, with_chains
-from simmaint.simulation.chain import Chain, Rewards
+from simmaint.simulation.chain import Rewards
 from simmaint.simulation.custom import CustomRules
 from simmaint.simulation.engines.runner import Runner
 
@@ -46,15 +47,14 @@ _UNFOLLOWED = (
 
 
 class UnitSubject:
-    """`measure` says what a period pays: by default, the model's costs."""
+    """A `meter` is measured in place of the model's costs."""
 
-    def __init__(
-        self, model: Model, start: Label, measure: Callable[[Chain, float], Rewards] = Rewards.of_costs
-    ) -> None:
+    def __init__(self, model: Model, start: Label, meter: Meter | None = None) -> None:
         arrays = arrays_of(model)
         self._model = model
         self._position = arrays.start(start)
-        self._measure = measure
+        self._meter = meter
+        self._measure = meter.rewards if meter else Rewards.of_costs
         self.words = arrays.in_words()
         self.start = arrays.states.label(self._position)
         self.warnings = model.warnings
@@ -66,7 +66,9 @@ class UnitSubject:
             lives = sorted(unit.chain.plan.first_repaired for unit in units) or [math.inf]
             doubts = arrays_of(self._model).wear_warnings(lives[(len(lives) - 1) // 2], discount)
             self.warnings += announce(doubt for doubt in doubts if doubt not in self.warnings)
-            sources = {one.name: UnitSource(one.name, discount, one, self._measure(one.chain, discount)) for one in units}
+            sources = {
+                one.name: UnitSource(one.name, discount, one, self._measure(one.chain, discount)) for one in units
+            }
             return work([custom.get(name) or sources[name] for name in policies])
 
         custom = {name: self._custom(name, one, discount) for name, one in policies.items() if is_custom(one)}
@@ -75,7 +77,8 @@ class UnitSubject:
 
     def _custom(self, name: str, policy: Policy, discount: float) -> Source:
         with located(policy_place(name)):
-            return CustomSource(name, discount, str(policy), CustomRules(arrays_of(self._model).cycle, policy), self._position)
+            rules = CustomRules(arrays_of(self._model).cycle, policy)
+        return CustomSource(name, discount, str(policy), rules, self._position, self._meter)
 
 
 @dataclass(frozen=True)

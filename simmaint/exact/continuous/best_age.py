@@ -5,6 +5,7 @@ no finite age (Barlow and Proschan).
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from simmaint.model.continuous.regime import Regime
 from simmaint.model.continuous.wear import Stages
 from simmaint.model.criteria import Criterion, horizon_of
 
-_HAZARDS = np.array([1e-18, 1e-3, 0.3, 1.5, 30])  # between the ages of each two is one scan
+_HAZARDS = np.array([1e-18, 3e-3, 30])  # between the ages of each two is one scan
 _SAME = 1e-9
 
 
@@ -39,5 +40,5 @@ def best_age(model: ContinuousModel, criterion: Criterion) -> float:
         return cost_of(Regime(model, point[0], math.inf, math.inf, math.inf), criterion, in_haste=True).value
 
     ages = wear.durations[0].at_hazard(_HAZARDS).clip(1e-12 * wear.durations[0].median)
-    best = min((search(cost, [Span(low, high)])[0] for low, high in zip(ages, ages[1:], strict=False)), key=cost)
+    best = min((search(cost, [Span(low, high)])[0] for low, high in pairwise(ages)), key=cost)
     return float(best[0]) if cost(best) < cost((math.inf,)) * (1 - _SAME) else math.inf

@@ -29,7 +29,7 @@ _HOPELESS = 1e-3
 
 class Failures(NamedTuple):
     discounted: float
-    count: float
+    total: float
     error: float  # relative, of either
 
 
@@ -56,7 +56,7 @@ def failures_by(law: Duration, end: float, factor: float, rate: float, weight: f
         steps *= 2
     if not error < _HOPELESS:
         raise NoExactCost("the renewal equation does not settle for this life and so long an interval")
-    return Failures(*limits[-1].tolist(), error)
+    return Failures(float(limits[-1][0]), float(limits[-1][1]), error)
 
 
 def _limit(coarse: Floats, middle: Floats, fine: Floats) -> Floats:

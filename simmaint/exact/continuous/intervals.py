@@ -7,6 +7,7 @@ For gamma wear it is an integral over the level at the last inspection.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from simmaint.exact.continuous.panels import (
     integrals_to,
     nodes_in,
 )
-from simmaint.model.arrays import Flags, Floats
+from simmaint.model.arrays import Flags, Floats, Ints
 from simmaint.model.continuous.durations import Duration, gamma_density
 from simmaint.model.continuous.regime import SAME_TIME
 from simmaint.model.wear.landings import summing_rule
@@ -62,7 +63,9 @@ class Intervals:
 
 
 def _few(count: float, rough: Floats) -> tuple[Floats, Floats]:
-    bounds = np.unique(np.concatenate([[0, 1, count], rough, rough + 1, 2 ** np.arange(math.log2(count))]).clip(0, count))
+    bounds = np.unique(
+        np.concatenate([[0, 1, count], rough, rough + 1, 2 ** np.arange(math.log2(count))]).clip(0, count)
+    )
     widths = np.diff(bounds)
     fractions, weights = summing_rule(widths)
     indices = bounds[:-1, None] + fractions * widths[:, None]
@@ -108,11 +111,15 @@ def _onsets(law: Duration, time: Floats, rest: Floats, order: int) -> tuple[Floa
     return onset, remaining, shares / shares.sum(axis=1, keepdims=True) * _between(law, time)[0][:, 1:]
 
 
+def _by_interval(interval: Ints, terms: Floats) -> Floats:
+    return np.bincount(interval, terms.sum(axis=1)).astype(float)
+
+
 def convolved(first: Duration, second: Duration, times: Floats, order: int) -> tuple[Floats, Floats]:
     """The chances that the two have ended, one after the other, by these times, and that they have not."""
     interval, time, rest = cut(0 * times, times, edges_of(first, 0), edges_of(second, 0))
     _, remaining, chances = _onsets(first, time, rest, order)
-    ended, lasting = (np.bincount(interval, (chances * law(remaining)).sum(axis=1)) for law in (second.cdf, second.sf))
+    ended, lasting = (_by_interval(interval, chances * law(remaining)) for law in (second.cdf, second.sf))
     return ended, lasting + first.sf(times)
 
 
@@ -125,15 +132,13 @@ def of_two_stages(sound: Duration, defective: Duration, intervals: Intervals, ra
     distinct, which = np.unique(remaining, return_inverse=True)
     which = which.reshape(remaining.shape)
 
-    def total(by_remaining: Floats, weights: Floats) -> Floats:
-        return np.bincount(interval, (by_remaining[which] * weights).sum(axis=1))
+    def time_while(chance: Callable[[Floats], Floats]) -> Floats:
+        after_onset = integrals_to(lambda time: chance(time) * np.exp(-rate * time), edges, distinct, order // 2 + 1)
+        return _by_interval(interval, chances * np.exp(-rate * onset) * after_onset[which])
 
-    working, failed = (
-        total(integrals_to(lambda t, law=law: law(t) * np.exp(-rate * t), edges, distinct, 4), chances * np.exp(-rate * onset))  # type: ignore[misc]
-        for law in (defective.sf, defective.cdf)
-    )
-    failing = total(defective.cdf(distinct), chances)
-    return Course(before.entering, failing, before.going_on, before.working_time + working, failed)
+    failing = _by_interval(interval, chances * defective.cdf(distinct)[which])
+    working_time = before.working_time + time_while(defective.sf)
+    return Course(before.entering, failing, before.going_on, working_time, time_while(defective.cdf))
 
 
 def _by_roots(end: float) -> Floats:
@@ -148,7 +153,7 @@ def gamma_edges(shape: float, alarm: float) -> Floats:
 
 
 def of_gamma_wear(shape: float, alarm: float, level: float, intervals: Intervals, rate: float, order: int) -> Course:
-    """In units of the scale. The level at an interval's start has a gamma law, of which what is below the alarm counts."""
+    """In units of the scale. The level at an interval's start has a gamma law; what is below the alarm counts."""
     step = shape * intervals.lengths.max()
     room = level - alarm
     near = min(alarm, 1.0) * 3.0 ** np.arange(-30, 0), alarm - room * (2 ** np.arange(1.0, 45) - 1).clip(max=1 / room)
@@ -179,7 +184,9 @@ def _failed_time(shape: float, gaps: Floats, length: float, rate: float, order: 
     by_shape = _by_roots(shape * surely) / shape
     by_shape = by_shape[shape * by_shape >= gaps.min() - 20 * math.sqrt(gaps.min())]
     first = 4.0 ** np.arange(-2, 0) / shape if gaps.min() < 0.1 else _NONE
-    edges = np.unique(np.concatenate([by_shape, first, discount_edges(rate), np.linspace(0, surely, 3)]).clip(0, surely))
+    edges = np.unique(
+        np.concatenate([by_shape, first, discount_edges(rate), np.linspace(0, surely, 3)]).clip(0, surely)
+    )
     time, weights = (part.ravel() for part in nodes_in(edges[:-1], np.diff(edges), order))
     rest = math.exp(-rate * surely) * discounted_length(rate, np.array(length - surely))
     return gammaincc(shape * time, gaps[:, None]) @ (weights * np.exp(-rate * time)) + rest

@@ -12,7 +12,9 @@ from simmaint.model.continuous.durations import Duration
 ORDERS = (7, 12)  # of the rule: a first result, and the one that it is held against
 FADED = 64.0  # times the reciprocal of the interest rate
 
-_HAZARDS = np.concatenate([np.geomspace(1e-24, 0.05, 18), [0.15, 0.35, 0.7, 1.2, 2, 3, 4.5, 6.5], np.arange(9, 52, 3.5)])
+_HAZARDS = np.concatenate(
+    [np.geomspace(1e-24, 0.05, 18), [0.15, 0.35, 0.7, 1.2, 2, 3, 4.5, 6.5], np.arange(9, 52, 3.5)]
+)
 _DEEPER = np.arange(55, 690, 4.0)
 _DISCOUNTED = np.concatenate([[0.5, 1, 2], np.arange(4, FADED + 1, 4)])
 _RATIO = 3.0

@@ -72,7 +72,9 @@ def _time_down(repair: Repair, rate: float, order: int) -> tuple[float, float]:
     if not isinstance(law, Duration):
         return float(discounted_length(rate, np.array(law))), 0.0
     edges = edges_of(law, rate)
-    time = float(by_interval.of_a_life(law, Intervals.of(math.inf, edges[-1], edges, rate), rate, order).working_time[0])
+    time = float(
+        by_interval.of_a_life(law, Intervals.of(math.inf, edges[-1], edges, rate), rate, order).working_time[0]
+    )
     return time, mean_beyond(law) * math.exp(-rate * edges[-1]) / time
 
 
@@ -81,10 +83,11 @@ def _of_one_spell(regime: Regime, rate: float, order: int) -> Cost:
     model = regime.model
     intervals, course, doubt = _course(regime, rate, order)
     weights = intervals.counts * np.exp(-rate * intervals.ends)
-    failed_time = intervals.counts @ course.failed_time
+    failed_time = float(intervals.counts @ course.failed_time)
     surviving = (course.entering - course.failing).clip(0)
-    preventive = weights @ (surviving - course.going_on * (intervals.is_inspected & (regime.alarm > 0))).clip(0)
-    corrective = weights @ course.failing
+    going_on = course.going_on * (intervals.is_inspected & (regime.alarm > 0))
+    preventive = float(weights @ (surviving - going_on).clip(0))
+    corrective = float(weights @ course.failing)
     if model.hidden_failure:
         down, inspected = failed_time, course.entering
     else:
@@ -93,8 +96,8 @@ def _of_one_spell(regime: Regime, rate: float, order: int) -> Cost:
         time, unsure = _time_down(repair, rate, order)
         down, doubt = down + count * time, doubt + unsure
     repairs = model.preventive.cost * preventive + model.corrective.cost * corrective
-    inspections = model.inspection_cost * (weights * intervals.is_inspected) @ inspected
-    length = (intervals.counts @ course.working_time + down) * (rate or 1)
+    inspections = model.inspection_cost * float(weights * intervals.is_inspected @ inspected)
+    length = (float(intervals.counts @ course.working_time) + down) * (rate or 1)
     return Cost(model.downtime_cost * down / length, (repairs + inspections) / length, doubt)
 
 
@@ -117,7 +120,7 @@ def _course(regime: Regime, rate: float, order: int) -> tuple[Intervals, Course,
     else:
         course = by_interval.of_two_stages(laws[0], laws[1], intervals, rate, order)
     beyond = mean_beyond(laws[0]) * math.exp(-rate * edges[-1]) if end > edges[-1] > 0 else 0.0
-    return intervals, course, 2 * beyond / (intervals.counts @ course.working_time) + 4 * sum(map(error_of, laws))
+    return intervals, course, 2 * beyond / float(intervals.counts @ course.working_time) + 4 * sum(map(error_of, laws))
 
 
 def _with_repairs_between(regime: Regime, rate: float, end: float | None) -> Cost:
@@ -141,11 +144,11 @@ def _with_repairs_between(regime: Regime, rate: float, end: float | None) -> Cos
             doubt += whole.error
         return _with_error(0.0, total, doubt)
     failures = failures_by(law, interval, repair.age_factor, rate, 1 - rate * stop)
-    lost = rate * stop * failures.count  # the share of the renewal's weight that the repairs before it take
+    lost = rate * stop * failures.total  # the share of the renewal's weight that the repairs before it take
     renewing = math.exp(-rate * interval) * (1 - lost) * (interval == regime.planned)
     down = stop * failures.discounted + overhaul * renewing
     length = float(discounted_length(rate, np.array(interval))) * (rate or 1) + overhaul * renewing * (rate or 1)
-    length += math.exp(-rate * interval) * lost if rate else stop * failures.count
+    length += math.exp(-rate * interval) * lost if rate else stop * failures.total
     costs = repair.cost * failures.discounted + model.preventive.cost * renewing
     return _with_error(model.downtime_cost * down / length, costs / length, doubt + 2 * failures.error)
 

@@ -28,22 +28,22 @@ def error_of(law: Duration) -> float:
 
 
 class Sum(Duration):
-    """The spline is of the log of the cumulative hazard against the log of the time, where both tails are nearly straight."""
+    """The spline is of the log of the cumulative hazard against that of time, on which tails are nearly straight."""
 
     def __init__(self, first: Duration, second: Duration) -> None:
         self._parts = first, second
         self.low, self.high = first.low + second.low, first.high + second.high
         hazards = np.concatenate([np.geomspace(1e-13, 0.01, 23), np.geomspace(0.02, 40, 40)])
-        offsets = sum(law.at_hazard(hazards) - law.low for law in self._parts)
+        offsets = first.at_hazard(hazards) - first.low + (second.at_hazard(hazards) - second.low)
         furthest = sum(edges_of(law, 0)[-1] - law.low for law in self._parts)
         ends = np.log([offsets[offsets > 1e-13 * self.low].clip(1e-200 * furthest)[0], furthest])
-        logs = np.append(np.log(offsets.clip(1e-300)), np.arange(*ends, 1.0))
+        logs = np.append(np.log(offsets.clip(1e-300)), np.arange(ends[0], ends[1]))
         logs, values = self._true(np.unique(np.append(logs, ends).clip(*ends).round(3)))
         is_open = np.ones(len(logs) - 1, dtype=bool)
         for _ in range(_ROUNDS):
             middles, true = self._true(((logs[1:] + logs[:-1]) / 2)[is_open])
             hazard = np.exp(true)
-            weights = np.minimum(hazard / _RARE, 1) * np.minimum(hazard * np.exp(np.minimum(2 - hazard, 0) / 2) + 1, 2 * np.exp(2 - hazard / 4))
+            weights = np.minimum(hazard / _RARE, 1) * (1 + hazard) * np.exp(-hazard / 4)  # the far tails count for less
             errors = np.abs(make_interp_spline(logs, values, 5)(middles) - true) * weights
             order = np.argsort(np.append(logs, middles))
             is_new_fault = np.append(np.zeros(len(logs), dtype=bool), errors > _ACCURACY)[order]

@@ -10,7 +10,7 @@ import pandas as pd
 from simmaint.errors import ModelError, announce, listing, shown
 from simmaint.fitting.records.columns import merged_units, repairs_in
 from simmaint.fitting.records.ratings import MISSING, Ratings, Scale
-from simmaint.fitting.records.transitions import Transitions, from_histories, from_pairs
+from simmaint.fitting.records.transitions import Ledger, Transitions, from_histories, from_pairs
 from simmaint.model.arrays import Floats, Ints
 from simmaint.results.digits import figure
 from simmaint.tables.cells import as_cell, is_summary
@@ -31,7 +31,7 @@ Names = dict[str, Name | Sequence[Name]]  # by option
 
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _COUNT = re.compile(r"\d+(?:\.\d+)?")
-_TALLY = re.compile(r"(counts?|n|freq(uency)?|weights?|number|anzahl)(\W.*)?", re.IGNORECASE)
+_TALLY = re.compile(r"(counts?|n|qty|quantity|freq(uency)?|weights?|number|anzahl)(\W.*)?", re.IGNORECASE)
 _MANY = 0.05  # of the records
 _PAIRED = (
     {"before", "after"},
@@ -61,14 +61,10 @@ class Reader:
         if not (is_wide or layout - {"unit"} in _PAIRED or layout == {"unit", "time", "state"}):
             raise ModelError(
                 f"fit: got the columns {', '.join(self.names) or 'none'}; name unit, time and state; or unit alone, "
-                "for a column per year; or age and state; or before and after; or increment"
+                "for a column per year; or age and state; or before and after; or increment; or life; or unit, time "
+                "and wear"
             )
-        column = {
-            option: records.column(option, name, "-" if option == "time" else " / ")
-            for option, name in self.names.items()
-        }
-        if not len(records.table):
-            raise ModelError(f"{records.name}: has no records")
+        column = self._columns()
         if is_wide:
             column = self._stacked(column)
         rated = [column[option] for option in ("state", "before", "after", "increment") if option in column]
@@ -78,12 +74,33 @@ class Reader:
             repairs, words = repairs_in(column["repair"])
             self.notes.append(words)
         pairs = (self._histories if "time" in column else self._pairs)(column, scale, repairs)
-        for reason in ("no unit or time", "no interval"):
-            if (count := pairs.records.dropped.get(reason, 0)) > _MANY * len(repairs):
-                announce([f"{count:,} of {len(repairs):,} records have {reason}, and were left out"])
+        self._check_losses(pairs.records, column)
+        return pairs, scale, column.get("by")
+
+    def _columns(self) -> dict[str, Column]:
+        columns = {
+            option: self.records.column(option, name, "-" if option == "time" else " / ")
+            for option, name in self.names.items()
+        }
+        if not len(self.records.table):
+            raise ModelError(f"{self.records.name}: has no records")
+        return columns
+
+    def _check_losses(self, records: Ledger, column: dict[str, Column]) -> None:
+        for reason in ("no unit or time", "no interval", "no time"):
+            if (count := records.dropped.get(reason, 0)) > _MANY * len(records.kept):
+                announce([f"{count:,} of {len(records.kept):,} records have {reason}, and were left out"])
         if names := [cell for cell in column["unit"].cells if is_summary(cell)] if "unit" in column else []:
             announce([f"{column['unit'].name}: {listing(names)} was taken for a unit; delete rows that sum up others"])
-        return pairs, scale, column.get("by")
+
+    def _unnamed(self, column: dict[str, Column]) -> list[str]:
+        """The other headings."""
+        named = {one.name for one in column.values()}
+        return [name for name in map(as_cell, self.records.table.columns) if name not in named]
+
+    def _check_tallies(self, column: dict[str, Column], counted: str) -> None:
+        if tallies := [name for name in self._unnamed(column) if _TALLY.fullmatch(name)]:
+            announce([f"the column {listing(tallies)} was ignored; if it counts {counted}, repeat each row that often"])
 
     def _histories(self, column: dict[str, Column], scale: Scale, repairs: np.ndarray) -> Transitions:
         clock = column["time"]
@@ -124,10 +141,7 @@ class Reader:
         clock = column.get("interval") or column.get("age")
         gap, read = self._times(clock, unit, is_duration=True) if clock else (np.ones(count), None)
         pairs = from_pairs(unit, before, after, gap, repairs)
-        named = {one.name for one in column.values()}
-        headings = [name for name in map(as_cell, self.records.table.columns) if name not in named]
-        if tallies := [name for name in headings if _TALLY.fullmatch(name)]:
-            announce([f"the column {listing(tallies)} was ignored; if it counts pairs, repeat each row that often"])
+        self._check_tallies(column, "pairs")
         if clock and read:
             # Ages are long by nature.
             read = replace(read, is_assumed=read.is_assumed and "age" not in column)

@@ -27,7 +27,7 @@ _AND_BEYOND = re.compile(r"(\S+) (?:or|and) (?:worse|better|less|more|lower|high
 _CODE = re.compile(r"-?9{2,}(\.9+)?|-[19]|8{2,}")
 
 
-def _warn_of_codes(column: Column, is_read: Flags) -> None:
+def warn_of_codes(column: Column, is_read: Flags) -> None:
     """Of a number such as 999 or -1 that lies far from the other readings. `is_read` is by cell."""
     values = {
         key: code for code in np.flatnonzero(is_read).tolist() if isinstance(key := _key(column.cells[code]), float)
@@ -44,6 +44,12 @@ def _warn_of_codes(column: Column, is_read: Flags) -> None:
                     "if it is a code, add it to missing"
                 ]
             )
+
+
+def coded(column: Column, missing: Any) -> Flags:
+    """By distinct cell, whether it is among the codes for no reading."""
+    codes = set(map(_key, missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]))
+    return np.array([bool(codes) and _key(cell) in codes for cell in column.cells], dtype=bool)
 
 
 def _parts(name: str) -> list[str]:
@@ -88,12 +94,8 @@ class Scale:
 
     def __init__(self, records: Records, columns: Sequence[Column], ratings: Ratings) -> None:
         self.records = records
-        edges, missing = ratings.edges, ratings.missing
+        edges, self._missing = ratings.edges, ratings.missing
         states, self._members = _merged(ratings.states)
-        self._missing = {
-            _key(code)
-            for code in (missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing])
-        }
         self.edges = None if edges is None else as_numbers("edges", edges)
         if self.edges is not None:
             steps = np.diff(self.edges) if self.edges.ndim == 1 else np.zeros(1)
@@ -131,11 +133,8 @@ class Scale:
                     return end
         return UNKNOWN
 
-    def _coded(self, column: Column) -> Flags:
-        return np.array([bool(self._missing) and _key(cell) in self._missing for cell in column.cells], dtype=bool)
-
     def skipped(self, column: Column) -> Flags:
-        return column.blank() | self._coded(column)
+        return column.blank() | coded(column, self._missing)
 
     def _seen(self, columns: Sequence[Column]) -> range:
         seen = [
@@ -151,16 +150,16 @@ class Scale:
         """By record; MISSING or UNKNOWN where there is none. The measures of one `visit` are averaged, and then cut."""
         skipped = self.skipped(column)
         if self.edges is not None:
-            _warn_of_codes(column, ~skipped)
+            warn_of_codes(column, ~skipped)
             measures = column.numbers(self.records, skipped)[column.codes]
             means = measures if visit is None else pd.Series(measures).groupby(visit).transform("mean").to_numpy()
             is_single = np.abs(means - measures) <= 1e-12 * np.abs(measures)  # a mean's rounding must not cross a cut
             return np.where(np.isnan(measures), MISSING, np.digitize(np.where(is_single, measures, means), self.edges))
         by_cell = np.array([self._position(cell) for cell in column.cells], dtype=int)
-        skipped &= (by_cell == UNKNOWN) | self._coded(column)  # a state may be called "none"
+        skipped &= (by_cell == UNKNOWN) | coded(column, self._missing)  # a state may be called "none"
         by_cell[skipped] = MISSING
         if any(_AND_BEYOND.fullmatch(str(name)) for name in self.labels):
-            _warn_of_codes(column, by_cell >= 0)
+            warn_of_codes(column, by_cell >= 0)
         positions = by_cell[column.codes]
         strays = np.flatnonzero(by_cell == UNKNOWN)
         count = int((positions == UNKNOWN).sum())

@@ -136,6 +136,10 @@ class ContinuousModel:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Doubts about the input. Each result repeats them."""
+        return self._warnings
+
+    @cached_property
+    def _warnings(self) -> tuple[str, ...]:
         if self.hidden_failure and not self.downtime_cost:
             return ("downtime_cost: is 0 while failures are hidden, so it costs nothing to leave the unit failed",)
         return ()

@@ -94,7 +94,8 @@ class OwnWear(Levels):
     function: Callable[[float, float, np.random.Generator], float]
 
     def in_words(self) -> str:
-        return f"wear by the function {getattr(self.function, '__name__', 'given')}, with failure at {self.failure_level:.10g}"
+        name = getattr(self.function, "__name__", "given")
+        return f"wear by the function {name}, with failure at {self.failure_level:.10g}"
 
     def after(self, level: float, elapsed: float, rng: np.random.Generator) -> float:
         try:
@@ -120,7 +121,9 @@ Wear = Stages | GammaWear | OwnWear
 def wear_of(life: Any, failure_level: float | None) -> Wear:
     if isinstance(life, Mapping) or is_distribution(life):
         if failure_level is not None:
-            raise ModelError(f"failure_level: got {shown(failure_level)}; that is for wear, and a life or stages have none")
+            raise ModelError(
+                f"failure_level: got {shown(failure_level)}; that is for wear, and a life or stages have none"
+            )
         return _stages(life) if isinstance(life, Mapping) else Stages(("working",), (Distributed("life", life),))
     if not (isinstance(life, GammaProcess) or callable(life)):
         raise ModelError(
@@ -137,7 +140,9 @@ def wear_of(life: Any, failure_level: float | None) -> Wear:
     if life.last_state is not None:
         raise ModelError("life: the GammaProcess has a last_state; here wear is not cut into states, so leave it out")
     if level / life.scale > 1e8:
-        raise ModelError(f"life: the scale {life.scale:g} is below 1e-8 of the failure_level; give a fixed life instead")
+        raise ModelError(
+            f"life: the scale {life.scale:g} is below 1e-8 of the failure_level; give a fixed life instead"
+        )
     return GammaWear(level, float(life.shape), float(life.scale))
 
 

@@ -90,7 +90,9 @@ def larger(menu: Menu, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     rows = np.arange(len(menu.found))
     extents, is_allowed = menu.extents(), menu.actions()[1]
     is_tie = extents[rows, second] == extents[rows, first]
-    return np.where(np.where(is_tie, ~is_allowed[rows, first], extents[rows, second] > extents[rows, first]), second, first)
+    return np.where(
+        np.where(is_tie, ~is_allowed[rows, first], extents[rows, second] > extents[rows, first]), second, first
+    )
 
 
 def chances_of(menu: Menu, table: Floats) -> Sparse:

@@ -290,7 +290,9 @@ class _Renewing(PolicyKind):
 
     def in_words(self) -> str:
         interval = self.policy.interval or math.inf
-        when = f"at age {amount(interval)}" if self.policy.kind == "age" else f"every {amount(interval)} by the calendar"
+        when = (
+            f"at age {amount(interval)}" if self.policy.kind == "age" else f"every {amount(interval)} by the calendar"
+        )
         return "run to failure" if interval == math.inf else f"{self.policy.action or 'replace'} {when}"
 
     def clock(self, cycle: Cycle) -> Clock:

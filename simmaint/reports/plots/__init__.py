@@ -8,8 +8,9 @@ from simmaint.reports.plots.comparisons import (
     policy_map,
     threshold_curve,
 )
-from simmaint.reports.plots.fits import fit_check, staying_chances
+from simmaint.reports.plots.fits import fit_check, law_check, staying_chances
 from simmaint.reports.plots.fleets import budget_curve, fleet_conditions, fleet_costs, fleet_series
+from simmaint.reports.plots.optima import cost_curve
 from simmaint.reports.plots.runs import convergence, exceedance, sample_path
 from simmaint.reports.plots.thresholds import sweep, verification
 
@@ -17,6 +18,7 @@ __all__ = [
     "budget_curve",
     "condition_over_time",
     "convergence",
+    "cost_curve",
     "cost_distribution",
     "cost_split",
     "exceedance",
@@ -25,6 +27,7 @@ __all__ = [
     "fleet_costs",
     "fleet_series",
     "gaps",
+    "law_check",
     "policy_map",
     "sample_path",
     "staying_chances",

@@ -21,20 +21,23 @@ _OTHER_REPAIRS = "other repairs"
 
 def ranked(comparison: Comparison) -> list[str]:
     """The policies from the cheapest to the dearest, the optimum first."""
-    return list(comparison.table["exact_gap"].sort_values(kind="stable").index)
+    table = comparison.table
+    return [table.index[0], *table["exact_gap"].fillna(table["gap"]).iloc[1:].sort_values(kind="stable").index]
+
+
+def _cost_words(comparison: Comparison) -> str:
+    return style.cost_words(comparison.about, comparison.discount, comparison.planning_horizon)
 
 
 def gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Each policy's simulated cost above the optimum, with its interval and the exact gap."""
     table = comparison.table.loc[ranked(comparison)[1:]]
-    ax = style.prepared(
-        ax, f"{style.cost_words(comparison.about, comparison.discount)} above the optimum", "policy", len(table) or 1
-    )
+    ax = style.prepared(ax, f"{_cost_words(comparison)} above {comparison.baseline}", "policy", len(table) or 1)
     ax.axvline(0, color=style.INK, linewidth=0.8)
     style.intervals(ax, table, "gap", "gap_low", "gap_high", f"simulated, {percent(comparison.confidence)} interval")
-    ax.plot(
-        table["exact_gap"], range(len(table)), "|", color=style.RED, markersize=16, markeredgewidth=1.6, label="exact"
-    )
+    if table["exact_gap"].notna().any():
+        look: dict[str, Any] = {"color": style.RED, "markersize": 16, "markeredgewidth": 1.6}
+        ax.plot(table["exact_gap"], range(len(table)), "|", label="exact", **look)
     style.legend(ax)
     return ax
 
@@ -46,7 +49,7 @@ def threshold_curve(comparison: Comparison, ax: Axes | None = None) -> Axes:
     optimal = comparison.table["exact"].iloc[0]
     if curve.empty:
         raise ModelError("threshold_curve: the model allows no threshold rule that renews the unit")
-    ax = style.prepared(ax, "first state repaired", style.cost_words(comparison.about, comparison.discount))
+    ax = style.prepared(ax, "first state repaired", _cost_words(comparison))
     band = curve.dropna()
     best = curve["exact"].idxmin()
     ax.fill_between(band.index, band["low"], band["high"], color=style.SKY, alpha=0.35, linewidth=0)
@@ -70,7 +73,9 @@ def threshold_curve(comparison: Comparison, ax: Axes | None = None) -> Axes:
 def policy_map(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """What each policy does in each state."""
     details = comparison.details.value
-    names = ranked(comparison)
+    names = [name for name in ranked(comparison) if name in set(details.steps["policy"])]
+    if not names:
+        raise ModelError("policy_map: no policy here goes by the state alone")
     steps = details.steps.assign(width=lambda runs: runs["last"] - runs["first"] + 1)
     repairs = list(
         steps[steps["step"] != "keep"].groupby("step", sort=False)["width"].sum().sort_values(ascending=False).index
@@ -99,10 +104,10 @@ def policy_map(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 
 def cost_split(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """Each policy's exact cost, as operating and repair."""
+    """Each policy's exact cost, or else its estimate, as operating and repair."""
     table = comparison.table.loc[ranked(comparison)]
-    ax = style.prepared(ax, style.cost_words(comparison.about, comparison.discount), "policy", len(table))
-    operating, repair = table["exact_operating"], table["exact_repair"]
+    ax = style.prepared(ax, _cost_words(comparison), "policy", len(table))
+    operating, repair = (table[f"exact_{part}"].fillna(table[part]) for part in ("operating", "repair"))
     ax.barh(range(len(table)), operating, 0.7, color=style.BLUE, label="operating")
     beside = np.where(operating * repair > 0, operating, 0)  # revenue and cost go to opposite sides of 0
     ax.barh(range(len(table)), repair, 0.7, beside, color=style.ORANGE, hatch="////", linewidth=0, label="repair")
@@ -114,12 +119,10 @@ def cost_split(comparison: Comparison, ax: Axes | None = None) -> Axes:
 def cost_distribution(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """The spread of one unit's total cost over a planning horizon, by policy."""
     details = comparison.details.value
-    about = comparison.about
     table = details.spread.loc[ranked(comparison)]
-    kind = "total" if comparison.discount == 1 else "discounted"
     rows = range(len(table))
     ax = style.prepared(
-        ax, f"{kind} cost over {details.horizon} {about.periods}{style.in_currency(about)}", "policy", len(table)
+        ax, style.cost_words(comparison.about, comparison.discount, details.horizon), "policy", len(table)
     )
     ax.hlines(rows, table["p5"], table["p95"], color=style.BLUE, linewidth=1.2, label="9 in 10 runs")
     ax.hlines(rows, table["p25"], table["p75"], color=style.SKY, linewidth=9, label="half of the runs")
@@ -134,9 +137,11 @@ def condition_over_time(
 ) -> Axes:
     """The mean state, with a band for four in five units. By default for the optimum and the current policy."""
     details = comparison.details.value
-    names = list(comparison.table.index)
+    names = list(dict.fromkeys(details.condition["policy"]))
+    if not names:
+        raise ModelError("condition_over_time: it needs a model in periods")
     ax = style.prepared(ax, comparison.about.period, "state (best at the top)")
-    for index, name in enumerate(policies or filter(None, [names[0], comparison.current])):
+    for index, name in enumerate(policies or [name for name in (names[0], comparison.current) if name in names]):
         if name not in names:
             raise unknown("policies", "policy", name, names)
         rows = details.condition[details.condition["policy"] == name]

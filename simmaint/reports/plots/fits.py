@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
+from simmaint.errors import ModelError
 from simmaint.reports.plots import style
 from simmaint.results.digits import percent
 
 if TYPE_CHECKING:
+    from simmaint.fitting.laws.result import LawFit
     from simmaint.fitting.result import Fit
 
 
@@ -38,5 +40,22 @@ def fit_check(fitted: Fit, ax: Axes | None = None) -> Axes:
     )
     ax.plot(check.index, check["predicted"], color=style.INK, marker="_" if len(check) < 3 else "", label="predicted")
     style.name_states(ax.xaxis, ())
+    style.legend(ax)
+    return ax
+
+
+def law_check(fitted: LawFit, ax: Axes | None = None) -> Axes:
+    """A fitted life against the share of units that lasted, or a fitted gamma process against the mean wear."""
+    check, is_wear = fitted.check, "mean wear per period" in fitted.table.index
+    if check.empty:
+        raise ModelError("law_check: it needs failure times that are known exactly")
+    ax = style.prepared(ax, f"age ({fitted.about.periods})", "mean wear" if is_wear else "share still working")
+    if is_wear:
+        ax.plot(check.index, check["observed"], "o", color=style.BLUE, markerfacecolor="white", label="observed")
+        ax.plot([0, *check.index], [0, *check["predicted"]], color=style.INK, label="fitted")
+    else:
+        ages = np.linspace(0, fitted.longest, 200)
+        ax.step([0, *check.index], [1, *check["observed"]], where="post", color=style.BLUE, label="observed")
+        ax.plot(ages, fitted.law.sf(ages), color=style.INK, linestyle="--", label="fitted")
     style.legend(ax)
     return ax

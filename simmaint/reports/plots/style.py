@@ -93,8 +93,11 @@ def legend(ax: Axes) -> None:
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, fontsize=9, borderaxespad=0.2)
 
 
-def cost_words(about: About, discount: float) -> str:
+def cost_words(about: About, discount: float, horizon: float | None = None) -> str:
     """Such as "cost per month ($)"."""
+    if horizon is not None:
+        kind = "total" if discount == 1 else "discounted"
+        return f"{kind} cost over {horizon:,.10g} {about.periods}{in_currency(about)}"
     return (f"cost per {about.period}" if discount == 1 else "discounted cost") + in_currency(about)
 
 

@@ -1,4 +1,4 @@
-"""Cycles and runs in continuous time, on either engine and any workers. Each group adds up its own, in its own order."""
+"""Cycles and runs in continuous time, on either engine and any workers. Each group adds up its own in turn."""
 
 import math
 from dataclasses import dataclass
@@ -101,7 +101,11 @@ class _Counted(Machine):
                 raise refusal(kernels.TOO_LONG)
             yield from self._serve()
             at_block = self._served >= self._to_block * (1 - SAME_TIME) and self._served == self._planned
-            if at_block and home in (kernels.WORKING_BLOCK, kernels.FAILED_BLOCK) and self._repairs_due() == [home_repair]:
+            if (
+                at_block
+                and home in (kernels.WORKING_BLOCK, kernels.FAILED_BLOCK)
+                and self._repairs_due() == [home_repair]
+            ):
                 repair = self.model.corrective if home_repair else self.model.preventive
                 self.tell("repair starts", cost=repair.cost)  # its time opens the next cycle
                 return

@@ -6,9 +6,9 @@ it has. Each random time is the point at which a law's cumulative hazard reaches
 Two devices lessen the variance without bias. Where the share s of the draws would fall in either tail, those are
 drawn from ever deeper in it, with the weight
 
-    w = 2 exp(2 - 2 / x) / x ** 2  <= 2     for the tail chance  s exp(2 - 2 / x),   x uniform on (0, 1),
+    w = exp(1 - 1 / x) / x ** 2  <= 1.5     for the tail chance  s exp(1 - 1 / x),   x uniform on (0, 1),
 
-so that a chance of 1e-9 comes up in one draw of a hundred. And the first few draws of a group's cycles run through a
+so that a chance of 1e-9 comes up in one draw of 160. And the first few draws of a group's cycles run through a
 Kronecker sequence with a random shift, which spreads them evenly.
 """
 
@@ -76,9 +76,9 @@ def _exponential(key: Any, cycle: int, spell: int, slot: int, even: bool, tail: 
     if min(lasting, 1 - lasting) >= tail:
         return -math.log(lasting), 1.0
     share = min(lasting, 1 - lasting) / tail
-    depth = 2 / share - 2
+    depth = 1 / share - 1
     fall = math.exp(-depth)
-    return depth - math.log(tail) if lasting < 0.5 else -math.log1p(-tail * fall), 2 * fall / share**2
+    return depth - math.log(tail) if lasting < 0.5 else -math.log1p(-tail * fall), fall / share**2
 
 
 @compiled
@@ -227,7 +227,13 @@ def cycles(tables: Arrays, keys: np.ndarray, first: int, stop: int, sums: np.nda
                     biased += setup.stages
                 else:
                     found = _gamma_spell(setup, laws[WEAR], cubics, key, cycle, spell, limit * before)
-                    alarm, failure, weight, steps, biased = found[0], found[1], weight * found[2], steps + found[3], biased + found[4]
+                    alarm, failure, weight, steps, biased = (
+                        found[0],
+                        found[1],
+                        weight * found[2],
+                        steps + found[3],
+                        biased + found[4],
+                    )
                     hazard = 0.0
                     if found[3] >= setup.most_steps:
                         return TOO_LONG
@@ -255,7 +261,11 @@ def cycles(tables: Arrays, keys: np.ndarray, first: int, stop: int, sums: np.nda
                 due = 1 << has_failed
                 is_planned = length == planned
                 if setup.age_factor and has_failed and not is_planned:
-                    virtual = setup.age_factor * (failure + virtual) if setup.kijima == 2 else virtual + setup.age_factor * failure
+                    virtual = (
+                        setup.age_factor * (failure + virtual)
+                        if setup.kijima == 2
+                        else virtual + setup.age_factor * failure
+                    )
                     worn = worn + hazard if setup.age_factor == 1 else hazard_at(cubics, laws, WEAR, virtual)
                 else:
                     age = virtual = worn = 0.0

@@ -1,4 +1,4 @@
-"""A unit in continuous time as a SimPy process: it serves, wears and is inspected, fails or is stopped, and is repaired.
+"""A unit in continuous time as a SimPy process: it serves, wears, is inspected, fails or is stopped, and is repaired.
 
 This is the written form of the model. The compiled loops take the same random numbers, and must come to the same costs.
 """
@@ -8,10 +8,14 @@ import math
 import simpy
 
 from simmaint.model.continuous.model import Repair
-from simmaint.model.continuous.regime import SAME_TIME
+from simmaint.model.continuous.regime import SAME_TIME, Regime
+from simmaint.model.continuous.wear import FAILED, OwnWear, Stages
+from simmaint.model.states import Label
 from simmaint.simulation.continuous.kernels import CORRECTIVE, PREVENTIVE
+from simmaint.simulation.continuous.layout import Layout
 from simmaint.simulation.continuous.wearing import Change, Luck, changes
-from simmaint.simulation.life import Process
+from simmaint.simulation.life import Process, Teller
+from simmaint.simulation.streams import Streams, outputs
 
 _NEVER = Change(math.inf, math.inf)
 
@@ -135,3 +139,33 @@ class Machine:
         if not self.running:
             self.running = True
             self.tell("restarts")
+
+
+class ToldMachine(Machine):
+    """One that tells a listener of each event, with the cost of each stop at its end."""
+
+    def __init__(
+        self, env: simpy.Environment, regime: Regime, streams: Streams, crew: simpy.Resource | None, tell: Teller
+    ) -> None:
+        super().__init__(env, Luck(Layout(regime), outputs(int(streams.wear), 0)), crew)
+        self._listener = tell
+        self._stopped_at = env.now
+
+    @property
+    def label(self) -> Label:
+        wear = self.regime.wear
+        if self._has_failed:
+            return FAILED
+        return wear.names[int(self.condition)] if isinstance(wear, Stages) else self.condition
+
+    @property
+    def unpaid(self) -> float:
+        return 0.0 if self.running else self.model.downtime_cost * (self.env.now - self._stopped_at)
+
+    def tell(self, event: str, action: str | None = None, cost: float = 0.0) -> None:
+        if event == "restarts":
+            cost = self.model.downtime_cost * (self.env.now - self._stopped_at)
+        if event == "stops":
+            self._stopped_at = self.env.now
+        if event != "wears" or not isinstance(self.regime.wear, OwnWear):  # whose many steps are no events
+            self._listener(event, action, cost)

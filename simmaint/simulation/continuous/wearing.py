@@ -10,7 +10,7 @@ import numpy as np
 
 from simmaint.errors import ModelError
 from simmaint.model.continuous.regime import SAME_TIME
-from simmaint.model.continuous.wear import GammaWear, OwnWear, Stages
+from simmaint.model.continuous.wear import GammaWear, OwnWear, Stages, Wear
 from simmaint.simulation.continuous import kernels
 from simmaint.simulation.continuous.layout import Layout
 
@@ -113,7 +113,7 @@ def _by_function(luck: Luck, wear: OwnWear, pace: Pace, wait: float, limit: floa
 
 
 def _stepped(wear: OwnWear, pace: Pace, rng: np.random.Generator, wait: float, limit: float) -> Iterator[Change]:
-    """Steps end on inspections and on the renewal, and shorten as the failure nears, which is put in a step's middle."""
+    """Steps end on inspections and on the renewal, and shorten as failure nears. That is put in a step's middle."""
     time = level = 0.0
     looks = 1
     mean_speed = speed = wear.failure_level / pace.life
@@ -139,7 +139,9 @@ def pace_of(wear: OwnWear) -> Pace:
     """From trial lives on numbers of their own. Long steps against short ones show what the length of a step does."""
     rng = np.random.default_rng(0)
     life = float(np.median([_rough_life(wear, rng) for _ in range(15)]))
-    moves = np.array([wear.after(wear.failure_level / 2, life / _STEPS, rng) for _ in range(200)]) - wear.failure_level / 2
+    moves = (
+        np.array([wear.after(wear.failure_level / 2, life / _STEPS, rng) for _ in range(200)]) - wear.failure_level / 2
+    )
     jitter = float(moves.var()) * _STEPS / life if moves.min() < 0 else 0.0
     coarse, fine = (_lives(wear, Pace(life, life / steps, jitter), rng) for steps in (_COARSE, _STEPS))
     difference = abs(coarse.mean() - fine.mean()) / fine.mean()
@@ -151,7 +153,15 @@ def pace_of(wear: OwnWear) -> Pace:
     noise = math.sqrt((coarse.var() + fine.var()) / _PILOT_LIVES) / fine.mean()
     bias = difference * _COARSE / _STEPS if difference > 3 * noise else 0.0
     finer = min(max(2 * bias / _TOLERATED, 1), 16)
-    return Pace(float(fine.mean()), min(life, float(fine.mean())) / _STEPS / finer, jitter, _LEAST_ALLOWANCE + 2 * bias / finer)
+    return Pace(
+        float(fine.mean()), min(life, float(fine.mean())) / _STEPS / finer, jitter, _LEAST_ALLOWANCE + 2 * bias / finer
+    )
+
+
+def typical_life(wear: Wear) -> float:
+    if isinstance(wear, OwnWear):
+        return pace_of(wear).life
+    return sum(law.median for law in (wear if isinstance(wear, Stages) else wear.as_life).durations)
 
 
 def _rough_life(wear: OwnWear, rng: np.random.Generator) -> float:

@@ -1,0 +1,131 @@
+"""From lives or increases to a fitted law with its intervals."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from simmaint.errors import ModelError, announce, one_of
+from simmaint.fitting.laws.increases import WearSample
+from simmaint.fitting.laws.lives import LifeSample
+from simmaint.fitting.laws.posterior import Posterior
+from simmaint.fitting.laws.result import GAMMA_PROCESS, LIVES, LawFit, law_of
+from simmaint.fitting.records.measures import MeasureReader
+from simmaint.fitting.records.transitions import Ledger
+from simmaint.model.arrays import Floats
+from simmaint.results.reportable import About
+
+_DRAWS = 20_000  # for the intervals
+_GRAIN = 1e-3
+
+
+def check_options(stated: set[str], is_censored: bool) -> None:
+    """Refuse those that would be ignored."""
+    if is_censored:
+        needed, allowed = set(), {"distribution"}
+    elif "wear" in stated:
+        needed = {"unit", "time", "wear"}
+        allowed = {"missing", "period", "time_unit", "day_first", "time_format", "repair", "repair_when"}
+    else:
+        needed = {"life"}
+        allowed = {
+            "missing",
+            "period",
+            "time_unit",
+            "distribution",
+            "unit",
+            "failed" if "failed" in stated else "running",
+        }
+    if lacking := sorted(needed - stated):
+        raise ModelError(
+            f"fit: lacks {' and '.join(lacking)}; name the column of lives, or those of unit, time and wear"
+        )
+    if extra := sorted(stated - needed - allowed - {"resamples", "confidence"}):
+        raise ModelError(f"fit: got {' and '.join(extra)}, which a fit of this law does not take")
+
+
+@dataclass(frozen=True)
+class LawFitter:
+    resamples: int
+    confidence: float
+    seed: int
+    command: str
+
+    def of_records(self, reader: MeasureReader, distribution: str | None) -> LawFit:
+        if "life" in reader.names:
+            lives = reader.lives()
+            data = stats.CensoredData.right_censored(lives.times, ~lives.has_failed)
+            return self.of_lives(data, distribution, [_dropped(lives.records), *reader.notes], reader.period)
+        sample = WearSample.of(increases := reader.increases())
+        best, likelihood = sample.most_likely()
+        check, doubts = sample.against(*np.exp(best))
+        used = f"Used {len(increases.gap):,} pairs of readings from {len(np.unique(increases.unit)):,} units."
+        notes = [used, _dropped(increases.records), *reader.notes]
+        notes += [f"Readings were taken to be rounded to {sample.resolution:.3g}."] * bool(len(sample.rounded))
+        posterior = Posterior.of(sample.log_likelihood, best, has_shape=True)
+        found = best, likelihood, posterior, check, float(increases.age.max())
+        return self._result(GAMMA_PROCESS, *found, notes, doubts, reader.period)
+
+    def of_lives(self, data: stats.CensoredData, family: str | None, notes: list[str], period: str) -> LawFit:
+        family = family or "weibull"
+        one_of("distribution", family, list(LIVES))
+        sample, pooled = LifeSample.of(data), LifeSample.of(data, _GRAIN)
+        doubts = sample.check()
+        best, likelihood = sample.most_likely(family)
+        check, misfit = sample.against(family, *np.exp(best))
+        used = f"Used {sample.failed:,} failures, and {int(sample.running[:, -1].sum()):,} units that still ran."
+        posterior = Posterior.of(partial(pooled.log_likelihood, family), best, LIVES[family].numargs > 0)
+        found = best, likelihood, posterior, check, sample.longest
+        return self._result(family, *found, [used, *notes], doubts + (pooled.rivals(family) or misfit), period)
+
+    def _result(
+        self,
+        family: str,
+        best: Floats,
+        likelihood: float,
+        posterior: Posterior,
+        check: pd.DataFrame,
+        longest: float,
+        notes: list[str],
+        doubts: list[str],
+        period: str,
+    ) -> LawFit:
+        draws = posterior.draw(max(_DRAWS, self.resamples), np.random.default_rng(self.seed))
+        risk = 1 - self.confidence
+        estimates = _measures(family, *np.exp(best))
+        rows = {
+            name: (float(estimates[name]), *np.quantile(values.clip(max=1e300), [risk / 2, 1 - risk / 2]))
+            for name, values in _measures(family, *draws).items()
+        }
+        return LawFit(
+            family=family,
+            table=pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"]).rename_axis(
+                "measure"
+            ),
+            log_likelihood=likelihood,
+            resampled=draws.T[: self.resamples],
+            check=check,
+            longest=longest,
+            understood=tuple(notes),
+            confidence=self.confidence,
+            seed=self.seed,
+            warnings=announce(doubts),
+            about=About(period=period, command=self.command),
+        )
+
+
+def _measures(family: str, shape: Any, scale: Any) -> dict[str, Any]:
+    if family == GAMMA_PROCESS:
+        return {"shape": shape, "scale": scale, "mean wear per period": shape * scale}
+    with np.errstate(all="ignore"):
+        law = law_of(family, shape, scale)
+        lives = {"scale": scale, "median life": law.ppf(0.5), "B10 life": law.ppf(0.1)}
+    return {"shape": shape} | lives if LIVES[family].numargs else lives
+
+
+def _dropped(records: Ledger) -> str:
+    reasons = ", ".join(f"{count:,} ({reason})" for reason, count in records.dropped.items())
+    return f"Records dropped: {reasons or 'none'}."
