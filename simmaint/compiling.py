@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
 Arrays = tuple[np.ndarray, ...]  # a plain tuple, which numba tells the type of much faster than a named one
 
@@ -37,3 +38,20 @@ def compiled(function: Callable[..., Any], inline: str = "never") -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """For a helper of a hot loop, which must not pay for passing arrays."""
     return compiled(function, "always")
+
+
+@intrinsic
+def prefer_wide_vectors(_: Any) -> Any:
+    """Let the calling function use 512-bit registers where there are any; LLVM stops at 256 unless asked."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add does not know it
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
+
+
+def aligned(record: np.dtype) -> np.ndarray:
+    """Room for one record of lanes. It starts on a cache line, or every vector would straddle two."""
+    memory = np.zeros(record.itemsize + 64, np.uint8)
+    return memory[-memory.__array_interface__["data"][0] % 64 :][: record.itemsize].view(record)

@@ -291,7 +291,8 @@ def _runs(sources: Sequence[Source], brief: Brief, method: str, reduction: str |
         design.first_size = design.horizon or 0
         design.fixed = settings.horizon is not None
     else:
-        design.first_size = settings.replications or int(min(max(share / 2 / length, 2), _FEWEST))
+        fewest = _FEWEST // 4 if any(source.is_slow for source in sources) else _FEWEST
+        design.first_size = settings.replications or int(min(max(share / 2 / length, 2), fewest))
         design.groups = _groups_of_runs(len(sources))
     needed = length * len(sources) * (settings.replications or 1)
     if settings.max_periods and needed > settings.max_periods:

@@ -9,6 +9,7 @@ from simmaint.estimation.source import Draws, Findings, Request, Source
 from simmaint.estimation.unseen import TOLERATED
 from simmaint.stats.intervals import Interval, interval, shape_warnings
 
+_SLIGHT = 0.02
 NEGLIGIBLE = 1e-9  # of the cost: no error this small is worth a warning or more work
 
 
@@ -117,7 +118,10 @@ class Estimator:
         sampler = self.sampler
         found = self.sampled(0.95)
         warnings = self.start_up_warnings() if self.design.method == "batch_means" else []
-        if isinstance(sampler, PathSampler) and self.matters(max(self.unseen(0.05)), found):
+        unseen = max(self.unseen(0.05))
+        # A bound that is part of the interval, and small beside the cost, is not worth a long run in Python.
+        is_slight = self.source.is_slow and not self.findings.surveyed and unseen < _SLIGHT * abs(found.mean)
+        if isinstance(sampler, PathSampler) and self.matters(unseen, found) and not is_slight:
             return [self._unseen_in_words(sampler.exposure), *warnings]
         if found.half_width > NEGLIGIBLE * self.findings.scale:
             warnings += shape_warnings(found, len(self.samples))

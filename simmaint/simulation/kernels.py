@@ -9,12 +9,10 @@ unsigned in the hot loops, which spares the test for a negative index on every a
 from typing import Any
 
 import numpy as np
-from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 from numpy import int64, uint64
 
-from simmaint.compiling import Arrays, compiled, inlined
+from simmaint.compiling import Arrays, aligned, compiled, inlined, prefer_wide_vectors
 
 GOLDEN = uint64(0x9E3779B97F4A7C15)
 EXCURSION_STRIDE = 2**26 + 1  # a group's n-th excursion draws the numbers of its periods from n times this on
@@ -37,20 +35,7 @@ Lanes = Any  # a record of that type
 
 
 def lane_space() -> np.ndarray:
-    """Room for one record of lanes. It starts on a cache line, or every vector would straddle two."""
-    memory = np.zeros(_LANES.itemsize + 64, np.uint8)
-    return memory[-memory.__array_interface__["data"][0] % 64 :][: _LANES.itemsize].view(_LANES)
-
-
-@intrinsic
-def _prefer_wide_vectors(_: Any) -> Any:
-    """Let the calling function use 512-bit registers where there are any; LLVM stops at 256 unless asked."""
-
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add does not know it
-        return context.get_dummy_value()
-
-    return types.none(), generate
+    return aligned(_LANES)
 
 
 @inlined
@@ -196,7 +181,7 @@ def advance(
     log: np.ndarray,
 ) -> int:
     """Advance each run in place, and return how many far moves were logged."""
-    _prefer_wide_vectors()
+    prefer_wide_vectors()
     guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits = tables
     wear_keys, repair_keys, nodes, weights, totals = runs
     before, after, closing = rewards
@@ -360,7 +345,7 @@ def excursions(
     periods no new excursion starts. A draw below `staying` leads a node back to itself; where most draws do, it is
     quicker to look up only the others, one by one.
     """
-    _prefer_wide_vectors()
+    prefer_wide_vectors()
     guide, bits, limits, outcomes, far, cells, offsets, random, branch_starts, branch_limits = tables
     origin, home, pay, discount, staying, mostly_stays, stop, longest = route
     shift = uint64(53 - bits)

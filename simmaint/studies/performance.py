@@ -36,8 +36,8 @@ class Performance(Measures, kind="performance"):
     ----------
     table : DataFrame
         ``estimate``, ``low`` and ``high`` for "availability", "repairs per period", "time between replacements",
-        "failures per period", "preventive repairs per period", and "rate of" each repair by name, if there are at
-        most 12.
+        "rate of" each repair by name if there are at most 12, "failures per period" and "preventive repairs per
+        period".
     """
 
     def summary(self) -> str:
@@ -126,8 +126,6 @@ def _meters(model: Model, policy: Policy) -> dict[str, Meter]:
         _AVAILABILITY: Meter(),
         _REPAIRS: Meter(lambda cycle, found, choice, left: found >= 0),
         _RENEWALS: Meter(lambda cycle, found, choice, left: left == 0),
-        _FAILURES: Meter(lambda cycle, found, choice, left: cycle.is_failed[found]),
-        _PREVENTIVE: Meter(lambda cycle, found, choice, left: ~cycle.is_failed[found]),
     }
     if is_custom(policy):
         names = [action.name for action in model.actions or ()]
@@ -135,7 +133,10 @@ def _meters(model: Model, policy: Policy) -> dict[str, Meter]:
         plan = first_plan(model, policy)
         is_repair = plan.choice != plan.cycle.repairs.keep[plan.found]
         names = list(dict.fromkeys(_names(plan.cycle, plan.found[is_repair], plan.choice[is_repair])))
-    return meters | {f"rate of {name}": _named(name) for name in names if len(names) <= _MOST_NAMED_RATES}
+    meters |= {f"rate of {name}": _named(name) for name in names if len(names) <= _MOST_NAMED_RATES}
+    meters[_FAILURES] = Meter(lambda cycle, found, choice, left: cycle.is_failed[found])
+    meters[_PREVENTIVE] = Meter(lambda cycle, found, choice, left: ~cycle.is_failed[found])
+    return meters
 
 
 def _names(cycle: Cycle, found: Ints, choice: Ints) -> list[str]:

@@ -25,8 +25,8 @@ from simmaint.model.policies.policy import Policy, regime_of
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import policy_place
 from simmaint.simulation.continuous import kernels
-from simmaint.simulation.continuous.engines import COLUMNS, add_cycles
-from simmaint.simulation.continuous.kernels import BIASED, FAILED, OPERATING, REPAIR, STEPS, TIME, WEIGHT
+from simmaint.simulation.continuous.engines import add_cycles
+from simmaint.simulation.continuous.kernels import BIASED, COLUMNS, FAILED, OPERATING, REPAIR, STEPS, TIME, WEIGHT
 from simmaint.simulation.continuous.layout import Layout
 from simmaint.simulation.continuous.tables import Table
 from simmaint.simulation.continuous.wearing import pace_of

@@ -1,7 +1,8 @@
-"""A custom rule as a source. It may remember anything, so it has runs but no cycles, and no survey.
+"""A custom rule as a source. It may remember anything, so it has runs but no cycles.
 
-What its runs may miss is bounded as for a chain that is too large to survey: no move changes a total by more than the
-range of a period's cost, times the time that it takes a unit to come back to its commonest state.
+Its survey is of real runs. One long run gives the share of time in each state. Short ones from every state, until the
+unit is back in its commonest, give a rough value h of being found there. A move of wear from i to j then has the rate
+share(i) P(i, j), however small, and the effect h(j) less its mean. What the function itself does rarely is not seen.
 """
 
 import math
@@ -18,7 +19,7 @@ from simmaint.errors import ModelError
 from simmaint.estimation.source import Draws, Findings, Request, Source
 from simmaint.estimation.unit.meters import Meter
 from simmaint.estimation.unseen import Events
-from simmaint.model.arrays import Floats, Ints, picked
+from simmaint.model.arrays import Floats, Ints, picked, row_of_entries
 from simmaint.model.criteria import annuity
 from simmaint.model.cycle import Cycle
 from simmaint.simulation.custom import CustomRules
@@ -27,7 +28,9 @@ from simmaint.simulation.streams import Streams
 
 Count = Callable[[Decision], bool]
 
-_PROBED_STATES = 16
+_WATCHED = 4096  # periods
+_LONGEST_FLOW = 200
+_PROBED_STATES = 24
 _PROBES = 4  # from each of them
 _PATIENCE = 2000  # periods
 
@@ -120,40 +123,69 @@ class CustomSource(Source):
     def findings(self, request: Request, draws: Draws) -> Findings:
         if request.reduction and not request.if_possible:
             raise ModelError("variance_reduction: a custom rule can only be simulated plainly; leave it unset")
-        longest = annuity(self.discount, sum(request.span) if request.span else math.inf)
-        slowest, stranded, periods = (longest, None, 0) if longest < 100 else self._way_back(draws.streams)
-        warnings: tuple[str, ...] = ()
-        if stranded is not None and self.discount == 1 and request.span and request.span[0]:
-            warnings = (
-                f"from state {self.rules.cycle.states.quoted(stranded)} the unit did not come back in {_PATIENCE:,} "
-                "periods. If it gets there only rarely, these runs can miss that, and the average with it",
-            )
-        memory = longest if stranded is not None else min(longest, 2 * slowest)
-        least, most = self.cost_range
-        events = Events.at_most((most - least) * (1 + memory))
-        return Findings(self, events, periods, memory, warnings=warnings)
-
-    def _way_back(self, streams: Streams) -> tuple[float, int | None, int]:
-        """The longest mean time to the commonest state, a state from which it was not reached, and the work."""
         cycle = self.rules.cycle
-        run = _Run(self.rules, self.start, streams, 0, cycle.inspect_first)
-        visits: Counter[int] = Counter()
-        for _ in range(_PATIENCE):
-            run.advance(1, 1.0)
-            visits[run.life.state] += 1
-        home = visits.most_common(1)[0][0]
-        times = {}
-        for state in np.unique(np.linspace(0, cycle.size - 1, _PROBED_STATES).astype(int)).tolist():
-            with suppress(ModelError):  # a rule need not know what to do where it never goes
-                times[state] = [self._time_to(home, state, streams, probe) for probe in range(_PROBES)]
-        stranded = [state for state, taken in times.items() if min(taken) == _PATIENCE]
-        slowest = max(map(np.mean, times.values()), default=_PATIENCE)
-        return float(slowest), stranded[-1] if stranded else None, _PATIENCE + sum(map(sum, times.values()))
+        longest = annuity(self.discount, sum(request.span) if request.span else math.inf)
+        patience = int(min(10 * longest + 10, _PATIENCE))
+        shares, rate = self._shares(draws.streams, patience)
+        probes = self._probes(draws.streams, int(shares.argmax()), rate, patience)
+        least, most = self.cost_range
+        values = np.full(cycle.size, (most - least) * min(longest, patience))
+        if probes:
+            values = np.interp(np.arange(cycle.size), list(probes), [value for value, _ in probes.values()])
+        stranded = [state for state, (_, time) in probes.items() if time == patience]
+        values[stranded] *= max(longest / annuity(self.discount, patience), 1)
+        shares = _with_unvisited(cycle, shares, max((time for _, time in probes.values()), default=patience))
 
-    def _time_to(self, home: int, state: int, streams: Streams, replication: int) -> int:
-        run = _Run(self.rules, state, streams, replication, found=True)
-        for time in range(1, _PATIENCE):
-            run.advance(1, 1.0)
-            if run.life.state == home:
-                return time
-        return _PATIENCE
+        wear, left = cycle.wear, row_of_entries(cycle.wear)
+        events = Events.of(shares[left] * wear.data, values[wear.indices] - (wear @ values)[left])
+        warnings: tuple[str, ...] = ()
+        is_long_run = self.discount == 1 and request.span and request.span[0]
+        for state in [state for state in stranded if is_long_run and shares[state]][-1:]:
+            warnings = (
+                f"from state {cycle.states.quoted(state)} the unit did not come back in {patience:,} periods. If it "
+                "gets there only rarely, these runs can miss that, and the average with it",
+            )
+        periods = _WATCHED + int(_PROBES * sum(time for _, time in probes.values()))
+        scale = abs(rate) / (1 - self.discount or 1)
+        return Findings(self, events, periods, surveyed=True, scale=scale, warnings=warnings)
+
+    def _one_run(self, start: int, streams: Streams, replication: int, found: bool) -> CustomRuns:
+        return CustomRuns([_Run(self.rules, start, streams, replication, found)], 1.0, self.rules.cycle, self.meter)
+
+    def _shares(self, streams: Streams, length: int) -> tuple[Floats, float]:
+        """Of the time in each state, over runs of this length from the start, and the cost of a period."""
+        visits, cost = np.zeros(self.rules.cycle.size), 0.0
+        for period in range(_WATCHED):
+            if period % length == 0:
+                run = self._one_run(self.start, streams, period, self.rules.cycle.inspect_first)
+            cost += run.advance(1).sum()
+            visits[int(run.condition()[0])] += 1
+        return visits / _WATCHED, cost / _WATCHED
+
+    def _probes(self, streams: Streams, home: int, rate: float, patience: int) -> dict[int, tuple[float, float]]:
+        """For some states found: the mean cost above the usual until the unit is home, and the mean time."""
+
+        def probe(state: int, replication: int) -> tuple[float, int]:
+            run, excess = self._one_run(state, streams, replication, found=True), 0.0
+            for time in range(patience):
+                excess += self.discount**time * (run.advance(1).sum() - rate)
+                if run.condition()[0] == home:
+                    return excess, time + 1
+            return excess, patience
+
+        probes = {}
+        for state in np.unique(np.linspace(0, self.rules.cycle.size - 1, _PROBED_STATES).round().astype(int)).tolist():
+            with suppress(ModelError):  # a rule need not know what to do where it never goes
+                excess, time = np.mean([probe(state, replication) for replication in range(_PROBES)], axis=0)
+                probes[state] = float(excess), float(time)
+        return probes
+
+
+def _with_unvisited(cycle: Cycle, shares: Floats, stay: float) -> Floats:
+    """States that the survey missed get the time that wear would give them, if the rule left the unit there."""
+    is_missed = (shares == 0) & np.isfinite(cycle.operating)
+    flow = shares = np.where(np.isfinite(cycle.operating), shares, 0)
+    for _ in range(int(min(max(stay, cycle.size), _LONGEST_FLOW)) if is_missed.any() else 0):
+        flow = (flow @ cycle.wear) * is_missed
+        shares = shares + flow
+    return shares

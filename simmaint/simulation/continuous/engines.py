@@ -18,8 +18,6 @@ from simmaint.simulation.engines.runner import Pool
 from simmaint.simulation.life import Process
 from simmaint.simulation.streams import Keys
 
-COLUMNS = 7
-
 
 @dataclass(frozen=True)
 class _Task:
@@ -45,7 +43,9 @@ def add_cycles(layout: Layout, keys: Keys, first: int, stop: int, sums: Floats, 
 
 def _compiled(task: _Task) -> Floats:
     sums = np.array(task.sums)
-    if fault := kernels.cycles(task.layout.tables, np.array(task.keys), task.first, task.stop, sums):
+    if fault := kernels.cycles(
+        kernels.lane_space(), task.layout.tables, np.array(task.keys), task.first, task.stop, sums
+    ):
         raise refusal(fault)
     return sums
 

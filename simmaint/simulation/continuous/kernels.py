@@ -1,7 +1,8 @@
 """The compiled loops for continuous time. `machine.py` is the written form of what they do.
 
-A spell needs two times, the alarm's and the failure's, and all else follows in closed form, however many inspections
-it has. Each random time is the point at which a law's cumulative hazard reaches a standard exponential E.
+Cycles advance `LANES` at a time, a spell being a few short passes over the lanes, most of which become vector
+instructions. A spell needs two times, the alarm's and the failure's, and all else follows in closed form, however
+many inspections it has. Each random time is where a law's cumulative hazard reaches a standard exponential.
 
 Two devices lessen the variance without bias. Where the share s of the draws would fall in either tail, those are
 drawn from ever deeper in it, with the weight
@@ -21,7 +22,7 @@ from numba import types
 from numba.extending import get_cython_function_address, intrinsic
 from numpy import uint64
 
-from simmaint.compiling import Arrays, compiled, inlined
+from simmaint.compiling import Arrays, aligned, compiled, inlined, prefer_wide_vectors
 
 SETUP = np.dtype(
     [
@@ -34,7 +35,8 @@ SETUP = np.dtype(
 LAW = np.dtype([("row", "i8"), ("count", "i8"), ("first", "i8"), ("shift", "i8"), ("scale", "f8"), ("low", "f8")])
 PREVENTIVE, CORRECTIVE, WEAR = range(3)  # the laws in order, and the slots of a spell's draws
 ANY_RENEWAL, ANY_BLOCK, WORKING_BLOCK, FAILED_BLOCK, NO_HOME = range(5)  # where a cycle ends
-OPERATING, REPAIR, TIME, WEIGHT, FAILED, STEPS, BIASED = range(7)  # the columns of the sums
+COLUMNS = 7
+OPERATING, REPAIR, TIME, WEIGHT, FAILED, STEPS, BIASED = range(COLUMNS)  # of the sums
 TOO_LONG, TOO_OLD = -1, -2
 FADED = 1e-18
 
@@ -44,6 +46,46 @@ _BY_CYCLE = uint64(0xAEF17502108EF2D9)
 _EVEN_SLOTS = 8
 _ROOTS = (7, 11, 1.25, 2, 3, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)  # 1.25, with a half, is the golden ratio
 _STRIDES = np.array([int((math.sqrt(root) + 0.5 * (root == 1.25)) % 1 * 2**64) | 1 for root in _ROOTS], dtype=np.uint64)
+
+LANES = 64
+_WHOLES = ("cycle", "spell", "due", "is_over", "is_open", "is_wearing")
+_OF_A_CYCLE = (
+    "now",
+    "age",
+    "virtual",
+    "worn",
+    "down",
+    "paid",
+    "time",
+    "failures",
+    "steps",
+    "biased",
+    "weight",
+    "worth",
+)
+_OF_A_SPELL = (
+    "to_block",
+    "planned",
+    "limit",
+    "alarm",
+    "failure",
+    "level",
+    "length",
+    "lasting",
+    "hazard",
+    "drawn",
+    "part",
+)
+_LANES = np.dtype(
+    [
+        *((name, "f8", LANES) for name in _OF_A_CYCLE + _OF_A_SPELL),
+        *((name, "i8", LANES) for name in _WHOLES),
+        ("key", "u8", LANES),
+        ("sums", "f8", (COLUMNS, LANES)),
+    ]
+)
+Lanes = Any  # a record of that type, which tells the compiler that its arrays do not overlap
+Setup = Any  # and one of SETUP
 
 binding.add_symbol("simmaint_gammaincc", get_cython_function_address("scipy.special.cython_special", "gammaincc"))
 _gammaincc = types.ExternalFunction("simmaint_gammaincc", types.float64(types.float64, types.float64, types.int32))
@@ -57,6 +99,29 @@ def _bits_of(_: Any, value: Any) -> Any:
     return types.int64(types.float64), generate
 
 
+@intrinsic
+def _float_of(_: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), generate
+
+
+def lane_space() -> np.ndarray:
+    return aligned(_LANES)
+
+
+@inlined
+def _minus_log(chance: float) -> Any:
+    """By its series, as the library's logarithm is a call, which no loop can do for several lanes at once."""
+    power = (_bits_of(chance) - _bits_of(math.sqrt(0.5))) >> 52
+    near_one = _float_of(_bits_of(chance) - (power << 52))
+    x = (near_one - 1) / (near_one + 1)
+    y = x * x
+    high = 1 / 9 + y * (1 / 11 + y * (1 / 13 + y * (1 / 15 + y * (1 / 17))))
+    return -(power * math.log(2) + 2 * x * (1 + y * (1 / 3 + y * (1 / 5 + y * (1 / 7 + y * high)))))
+
+
 @inlined
 def _mixed(z: Any) -> Any:
     z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
@@ -65,16 +130,18 @@ def _mixed(z: Any) -> Any:
 
 
 @inlined
-def _exponential(key: Any, cycle: int, spell: int, slot: int, even: bool, tail: float) -> Any:
-    """A standard exponential, and its weight."""
+def _uniform(key: Any, cycle: int, spell: int, slot: int, even: bool) -> Any:
+    strides = _STRIDES[slot % _EVEN_SLOTS], _STRIDES[_EVEN_SLOTS + slot % _EVEN_SLOTS]
+    is_even = (even != 0) & (spell < 2) & (slot < _EVEN_SLOTS)
     counter = key + uint64(spell) * _BY_SPELL + uint64(slot) * _BY_SLOT
-    if even and spell < 2 and slot < _EVEN_SLOTS:
-        word = _mixed(counter) + uint64(cycle) * _STRIDES[spell * _EVEN_SLOTS + slot]
-    else:
-        word = _mixed(counter + uint64(cycle + 1) * _BY_CYCLE)
-    lasting = (np.int64(word >> uint64(12)) + 0.5) * 2.0**-52
-    if min(lasting, 1 - lasting) >= tail:
-        return -math.log(lasting), 1.0
+    word = _mixed(counter + (uint64(0) if is_even else uint64(cycle + 1) * _BY_CYCLE))
+    word += uint64(cycle) * (strides[1] if spell else strides[0]) if is_even else uint64(0)
+    return (np.int64(word >> uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def _deeper(lasting: float, tail: float) -> Any:
+    """For a uniform in a tail: the exponential that stands in for it, and its weight."""
     share = min(lasting, 1 - lasting) / tail
     depth = 1 / share - 1
     fall = math.exp(-depth)
@@ -83,7 +150,9 @@ def _exponential(key: Any, cycle: int, spell: int, slot: int, even: bool, tail: 
 
 @compiled
 def exponential(key: int, cycle: int, spell: int, slot: int, even: bool, tail: float) -> Any:
-    return _exponential(uint64(key), cycle, spell, slot, even, tail)
+    """A standard exponential, and its weight."""
+    lasting = _uniform(uint64(key), cycle, spell, slot, even)
+    return _deeper(lasting, tail) if min(lasting, 1 - lasting) < tail else (_minus_log(lasting), 1.0)
 
 
 @inlined
@@ -125,21 +194,22 @@ def hazard_at(cubics: np.ndarray, laws: np.ndarray, index: int, time: float) -> 
 def crossing(shape: float, gap: float, hazard: float) -> Any:
     """The share of a step at which gamma wear passed the gap, given the draw that took it past by the step's end.
 
-    That draw's tail chance is the chance of being past by then. The root is found by the Illinois rule.
+    That draw's tail chance is the chance of being past by then. Between their logs the curve is nearly straight, so
+    secants find the root in a few steps.
     """
-    early, late = 0.0, 1.0
-    below, above = -math.inf, math.log(max(_gammaincc(shape, gap, 0), 1e-300)) + hazard
-    side = 0
-    while above > 1e-12 and late - early > 1e-12 * late:
-        share = late - above * (late - early) / (above - below) if below > -200 else (early + late) / 2
-        excess = math.log(max(_gammaincc(shape * share, gap, 0), 1e-300)) + hazard
-        if abs(excess) <= 1e-11:
-            return share
-        if excess > 0:
-            late, above, below, side = share, excess, below / 2 if side > 0 else below, 1
-        else:
-            early, below, above, side = share, excess, above / 2 if side < 0 else above, -1
-    return late
+    early, late = -math.inf, 0.0
+    last, last_excess = 0.0, math.log(max(_gammaincc(shape, gap, 0), 1e-300)) + hazard
+    guess = -min(last_excess / max(math.sqrt(shape), 1), 2.0)
+    for count in range(200 if last_excess > 0 else 0):
+        excess = math.log(max(_gammaincc(shape * math.exp(guess), gap, 0), 1e-300)) + hazard
+        early, late = (early, guess) if excess > 0 else (guess, late)
+        step = excess * (last - guess) / (excess - last_excess)
+        if abs(step) < 1e-6 and abs(step * (last - guess)) < 1e-11:  # which is about the error after it
+            return math.exp(min(guess + step, 0.0))
+        last, last_excess, guess = guess, excess, guess + max(step, -4.0)
+        if not early < guess < late or (count > 5 and count % 2):
+            guess = max((early + late) / 2, late - 1)
+    return math.exp(late)
 
 
 @inlined
@@ -148,141 +218,280 @@ def _worth(rate: float, length: float) -> Any:
     return -math.expm1(-rate * length) / rate if rate else length
 
 
-@inlined
-def _gamma_spell(setup: Any, law: Any, cubics: np.ndarray, key: Any, cycle: int, spell: int, stop: float) -> Any:
-    """The times of the alarm and of the failure, the weight, the steps, and those that were open to bias."""
-    level, weight, steps, biased = 0.0, 1.0, 0, 0
-    while steps * setup.wait < stop and steps < setup.most_steps:
-        is_near = level >= setup.near
-        hazard, ratio = _exponential(key, cycle, spell, WEAR + steps, setup.even, setup.tail if is_near else 0.0)
-        later = level + _time_at(cubics, law, hazard)
-        weight *= ratio
-        biased += is_near
-        steps += 1
-        if later >= setup.level:
-            failure = (steps - 1 + crossing(setup.shape * setup.wait, setup.level - level, hazard)) * setup.wait
-            return (steps - 0.5) * setup.wait, failure, weight, steps, biased
-        if later >= setup.alarm:
-            return (steps - 0.5) * setup.wait, math.inf, weight, steps, biased
-        level = later
-    return math.inf, math.inf, weight, steps, biased
-
-
-@inlined
-def _repair_time(setup: Any, laws: np.ndarray, cubics: np.ndarray, key: Any, cycle: int, spell: int, kind: int) -> Any:
-    if not laws[kind].count:
-        return laws[kind].low, 1.0
-    hazard, weight = _exponential(key, cycle, spell, kind, setup.even, setup.tail)
-    return _time_at(cubics, laws[kind], hazard), weight
+@compiled
+def _draw(lanes: Lanes, setup: Setup, cubics: np.ndarray, law: Any, slot: int) -> None:
+    """An exponential for each lane, and the law's time at that much more hazard. Only open lanes are biased."""
+    prefer_wide_vectors()
+    even, tail = setup.even, setup.tail
+    for at in range(LANES):
+        lanes.lasting[at] = _uniform(lanes.key[at], lanes.cycle[at], lanes.spell[at], slot, even)
+        lanes.hazard[at] = _minus_log(lanes.lasting[at])
+        lanes.biased[at] += lanes.is_open[at]
+    for at in range(LANES if tail else 0):
+        if min(lanes.lasting[at], 1 - lanes.lasting[at]) < tail * lanes.is_open[at]:
+            lanes.hazard[at], ratio = _deeper(lanes.lasting[at], tail)
+            lanes.weight[at] *= ratio
+    ages = 1.0 if slot >= WEAR else 0.0
+    for at in range(LANES):
+        lanes.drawn[at] = _time_at(cubics, law, ages * lanes.worn[at] + lanes.hazard[at])
 
 
 @compiled
-def cycles(tables: Arrays, keys: np.ndarray, first: int, stop: int, sums: np.ndarray) -> int:
-    """Add these cycles to each group's sums. Returns 0, or what went wrong."""
+def _plan(lanes: Lanes, setup: Setup) -> None:
+    """How long each spell may last at most."""
+    prefer_wide_vectors()
+    age, block, end, same_time = setup.age, setup.block, setup.end, setup.same_time
+    for at in range(LANES if block < math.inf else 0):
+        lanes.to_block[at] = (np.floor(lanes.now[at] / block + same_time) + 1) * block - lanes.now[at]
+    for at in range(LANES):
+        lanes.planned[at] = min(age - lanes.age[at], lanes.to_block[at])
+        lanes.limit[at] = min(lanes.planned[at], end - lanes.now[at])
+        lanes.alarm[at] = math.inf
+        lanes.failure[at] = lanes.level[at] = 0.0
+        lanes.is_open[at] = 1
+
+
+@compiled
+def _wear_by_stages(lanes: Lanes, setup: Setup, laws: np.ndarray, cubics: np.ndarray) -> None:
+    prefer_wide_vectors()
+    for stage in range(setup.stages):
+        for at in range(LANES if stage == setup.alarm else 0):
+            lanes.alarm[at] = lanes.failure[at]
+        _draw(lanes, setup, cubics, laws[WEAR + stage], WEAR + stage)
+        for at in range(LANES):
+            lanes.failure[at] += lanes.drawn[at]
+    for at in range(LANES):
+        lanes.failure[at] = max(lanes.failure[at] - lanes.virtual[at], 0.0)
+        lanes.steps[at] += 1
+
+
+@compiled
+def _wear_by_steps(lanes: Lanes, setup: Setup, law: Any, cubics: np.ndarray, stop: int) -> None:
+    """Gamma wear, from one inspection to the next. The alarm is put half-way through the step that reaches it."""
+    prefer_wide_vectors()
+    wait, alarm, near, before = setup.wait, setup.alarm, setup.near, 1 - setup.same_time
+    for at in range(LANES):
+        lanes.is_wearing[at] = lanes.cycle[at] < stop
+        lanes.failure[at] = math.inf
+    for step in range(setup.most_steps + 1):
+        wearing = 0
+        for at in range(LANES):
+            lanes.is_wearing[at] &= step * wait < lanes.limit[at] * before
+            lanes.is_open[at] = lanes.is_wearing[at] & (lanes.level[at] >= near)
+            wearing |= lanes.is_wearing[at]
+        if not wearing:
+            break
+        _draw(lanes, setup, cubics, law, WEAR + step)
+        for at in range(LANES):
+            later = lanes.level[at] + lanes.drawn[at]
+            ends = lanes.is_wearing[at] & (later >= alarm)
+            lanes.steps[at] += lanes.is_wearing[at]
+            lanes.is_wearing[at] -= ends
+            lanes.level[at] = later if lanes.is_wearing[at] else lanes.level[at]
+            lanes.alarm[at] = (step + 0.5) * wait if ends else lanes.alarm[at]
+            lanes.length[at] = later if ends else lanes.length[at]  # kept for the test of failure, with its draw
+            lanes.part[at] = lanes.hazard[at] if ends else lanes.part[at]
+    for at in range(LANES):
+        if (lanes.alarm[at] < math.inf) & (lanes.length[at] >= setup.level):
+            share = crossing(setup.shape * wait, setup.level - lanes.level[at], lanes.part[at])
+            lanes.failure[at] = (np.floor(lanes.alarm[at] / wait) + share) * wait
+
+
+@compiled
+def _inspect(lanes: Lanes, setup: Setup) -> None:
+    """An inspection may end the spell sooner. All that there are are paid for."""
+    prefer_wide_vectors()
+    wait, rate, cost, before = setup.wait, setup.rate, setup.inspection, 1 - setup.same_time
+    for at in range(LANES):
+        length, limit = lanes.length[at], lanes.limit[at]
+        finding = max(np.ceil(min(lanes.alarm[at], lanes.failure[at]) / wait), 1.0)
+        finds = (finding * wait < limit * before) & (finding * wait <= length)
+        lanes.part[at] = (
+            finding if finds else max(np.ceil(length / wait * (before if length == limit else 1.0)) - 1, 0.0)
+        )
+        lanes.length[at] = finding * wait if finds else length
+    each = math.exp(-rate * wait) / _worth(rate, wait)
+    for at in range(LANES if rate else 0):
+        lanes.part[at] = each * _worth(rate, lanes.part[at] * wait)
+    for at in range(LANES):
+        lanes.paid[at] += lanes.worth[at] * cost * lanes.part[at]
+
+
+@compiled
+def _serve(lanes: Lanes, setup: Setup) -> None:
+    """Let each spell pass."""
+    prefer_wide_vectors()
+    rate, hidden = setup.rate, setup.hidden
+    for at in range(LANES):
+        lanes.length[at] = lanes.limit[at] if hidden else min(lanes.limit[at], lanes.failure[at])
+    if setup.wait < math.inf:
+        _inspect(lanes, setup)
+    if hidden and rate:
+        for at in range(LANES):
+            unnoticed = lanes.length[at] - lanes.failure[at]
+            if unnoticed > 0:
+                lanes.down[at] += lanes.worth[at] * math.exp(-rate * lanes.failure[at]) * _worth(rate, unnoticed)
+    elif hidden:
+        for at in range(LANES):
+            lanes.down[at] += max(lanes.length[at] - lanes.failure[at], 0.0)
+    for at in range(LANES):
+        lanes.part[at] = lanes.length[at]
+    for at in range(LANES if rate else 0):
+        lanes.part[at] = lanes.worth[at] * _worth(rate, lanes.length[at])
+    for at in range(LANES):
+        lanes.now[at] += lanes.length[at]
+        lanes.age[at] += lanes.length[at]
+        lanes.time[at] += lanes.part[at]
+        lanes.worth[at] -= rate * lanes.part[at]
+        lanes.spell[at] += 1
+
+
+@compiled
+def _call_repairs(lanes: Lanes, setup: Setup, takes_time: bool) -> None:
+    """Pay for what each spell ended in. `due` gets a bit for each kind of repair whose time is yet to pass."""
+    prefer_wide_vectors()
+    before, home, is_imperfect = 1 - setup.same_time, setup.home, setup.age_factor > 0
+    preventive, corrective, last = setup.preventive, setup.corrective, setup.end * before
+    home_repair = 1 << (home == FAILED_BLOCK)
+    for at in range(LANES):
+        length = lanes.length[at]
+        has_failed, is_planned = lanes.failure[at] <= length, length == lanes.planned[at]
+        is_patched = is_imperfect & has_failed
+        renews = (not is_patched) | is_planned
+        due = 3 if is_patched & is_planned else 2 if has_failed else 1
+        cost = (corrective if has_failed else preventive) + (preventive if (due == 3) & (not takes_time) else 0.0)
+        is_in_time = lanes.now[at] < last
+        lanes.paid[at] += lanes.worth[at] * cost if is_in_time else 0.0
+        lanes.failures[at] += has_failed
+        at_block = is_planned & (length >= lanes.to_block[at] * before) & (home > ANY_RENEWAL) & (home < NO_HOME)
+        is_home = at_block & ((home == ANY_BLOCK) | (due == home_repair))
+        lanes.is_over[at] = is_home | (renews & (home == ANY_RENEWAL))
+        lanes.due[at] = due if takes_time & is_in_time & (not is_home) else 0
+        lanes.age[at] = 0.0 if renews else lanes.age[at]
+
+
+@compiled
+def _age(lanes: Lanes, setup: Setup, laws: np.ndarray, cubics: np.ndarray) -> bool:
+    """The virtual ages after imperfect repair, and the hazards at them. Returns whether one is past its table."""
+    factor, law = setup.age_factor, laws[WEAR]
+    oldest = 0.0
+    for at in range(LANES):
+        if (lanes.failure[at] > lanes.length[at]) | (lanes.length[at] == lanes.planned[at]):
+            lanes.virtual[at] = lanes.worn[at] = 0.0
+            continue
+        lanes.virtual[at] = lanes.virtual[at] * (factor if setup.kijima == 2 else 1.0) + factor * lanes.failure[at]
+        worn = lanes.worn[at] + lanes.hazard[at]
+        lanes.worn[at] = worn if factor == 1 else hazard_at(cubics, laws, WEAR, lanes.virtual[at])
+        oldest = max(oldest, lanes.worn[at])
+    return bool((_bits_of(oldest) >> law.shift) - law.first >= law.count - 1)
+
+
+@compiled
+def _get_repaired(lanes: Lanes, setup: Setup, laws: np.ndarray, cubics: np.ndarray) -> None:
+    """Let the repairs that are due take their time. A preventive one that follows another is paid for only now."""
+    rate, end = setup.rate, setup.end
+    for kind in (CORRECTIVE, PREVENTIVE):
+        for at in range(LANES):
+            lanes.is_open[at] = (lanes.due[at] >> kind) & 1
+            lanes.drawn[at] = laws[kind].low
+        if laws[kind].count:
+            _draw(lanes, setup, cubics, laws[kind], kind)
+        for at in range(LANES):
+            length = min(lanes.drawn[at], end - lanes.now[at]) if lanes.is_open[at] else 0.0
+            part = lanes.worth[at] * _worth(rate, length)
+            lanes.now[at] += length
+            lanes.down[at] += part
+            lanes.time[at] += part
+            lanes.worth[at] -= rate * part
+            lanes.due[at] -= lanes.is_open[at] << kind
+            if lanes.is_open[at] & lanes.due[at] & (lanes.now[at] < end * (1 - setup.same_time)):
+                lanes.paid[at] += lanes.worth[at] * setup.preventive
+
+
+@compiled
+def _close(lanes: Lanes, setup: Setup, stop: int) -> int:
+    """Add up the cycles that are over, and start the next. Returns how many lanes have more to do, or a fault."""
+    prefer_wide_vectors()
+    last, downtime, most = setup.end * (1 - setup.same_time), setup.downtime, setup.most_steps
+    opening = setup.opens << (setup.home == FAILED_BLOCK)
+    busy = overdue = 0
+    for at in range(LANES):
+        is_done = lanes.cycle[at] >= stop  # it then starts afresh each time, and counts for nothing
+        is_over = (lanes.is_over[at] != 0) | (lanes.now[at] >= last) | (lanes.worth[at] < FADED) | is_done
+        counts = is_over & (not is_done)
+        weight = lanes.weight[at]
+        lanes.sums[OPERATING, at] += weight * downtime * lanes.down[at] if counts else 0.0
+        lanes.sums[REPAIR, at] += weight * lanes.paid[at] if counts else 0.0
+        lanes.sums[TIME, at] += weight * lanes.time[at] if counts else 0.0
+        lanes.sums[WEIGHT, at] += weight if counts else 0.0
+        lanes.sums[FAILED, at] += min(lanes.failures[at], 1.0) if counts else 0.0
+        lanes.sums[STEPS, at] += lanes.steps[at] if counts else 0.0
+        lanes.sums[BIASED, at] += lanes.biased[at] if counts else 0.0
+        overdue |= lanes.steps[at] >= most
+        lanes.cycle[at] += counts
+        lanes.is_over[at] = is_over
+        lanes.due[at] = opening if is_over else 0
+        busy += lanes.cycle[at] < stop
+    _start(lanes)
+    return TOO_LONG if overdue else busy
+
+
+@inlined
+def _start(lanes: Lanes) -> None:
+    """A new cycle in each lane whose last is over."""
+    for at in range(LANES):
+        goes_on = not lanes.is_over[at]
+        lanes.now[at] = lanes.now[at] if goes_on else 0.0
+        lanes.age[at] = lanes.age[at] if goes_on else 0.0
+        lanes.virtual[at] = lanes.virtual[at] if goes_on else 0.0
+        lanes.worn[at] = lanes.worn[at] if goes_on else 0.0
+        lanes.down[at] = lanes.down[at] if goes_on else 0.0
+        lanes.paid[at] = lanes.paid[at] if goes_on else 0.0
+        lanes.time[at] = lanes.time[at] if goes_on else 0.0
+        lanes.failures[at] = lanes.failures[at] if goes_on else 0.0
+        lanes.steps[at] = lanes.steps[at] if goes_on else 0.0
+        lanes.biased[at] = lanes.biased[at] if goes_on else 0.0
+        lanes.weight[at] = lanes.weight[at] if goes_on else 1.0
+        lanes.worth[at] = lanes.worth[at] if goes_on else 1.0
+        lanes.spell[at] = lanes.spell[at] if goes_on else 0
+
+
+@compiled
+def cycles(space: np.ndarray, tables: Arrays, keys: np.ndarray, first: int, stop: int, sums: np.ndarray) -> int:
+    """Add these cycles to each key's sums. Returns 0, or what went wrong."""
     setups, laws, cubics = tables
-    setup = setups[0]
-    rate, wait, end = setup.rate, setup.wait, setup.end
-    before = 1 - setup.same_time
+    lanes, setup = space[0], setups[0]
     takes_time = laws[PREVENTIVE].count + laws[CORRECTIVE].count + laws[PREVENTIVE].low + laws[CORRECTIVE].low > 0
-    for group, key in enumerate(keys):
-        for cycle in range(first, stop):
-            now = age = virtual = worn = down = paid = time = 0.0
-            weight = worth = 1.0
-            spell = steps = biased = failures = 0
-            due = 0 if not setup.opens else 1 << (CORRECTIVE if setup.home == FAILED_BLOCK else PREVENTIVE)
-            is_over = False
-            while True:
-                while due:  # the repairs that have been paid for take their time; a corrective one comes first
-                    kind = CORRECTIVE if due >> CORRECTIVE else PREVENTIVE
-                    due -= 1 << kind
-                    length, ratio = _repair_time(setup, laws, cubics, key, cycle, spell, kind)
-                    part = worth * _worth(rate, min(length, end - now))
-                    now, down, time, worth = min(now + length, end), down + part, time + part, worth - rate * part
-                    weight *= ratio
-                    biased += laws[kind].count > 0
-                    if due and now < end * before:
-                        paid += worth * setup.preventive
-                if is_over or now >= end * before or worth < FADED:
-                    break
-                if steps >= setup.most_steps:
-                    return TOO_LONG
-
-                to_block = math.inf
-                if setup.block < math.inf:
-                    to_block = (math.floor(now / setup.block + setup.same_time) + 1) * setup.block - now
-                planned = min(setup.age - age, to_block)
-                limit = min(planned, end - now)
-                if setup.stages:
-                    alarm, failure, hazard = math.inf, 0.0, 0.0
-                    for stage in range(setup.stages):
-                        alarm = failure if stage == setup.alarm else alarm
-                        hazard, ratio = _exponential(key, cycle, spell, WEAR + stage, setup.even, setup.tail)
-                        failure += _time_at(cubics, laws[WEAR + stage], worn + hazard)
-                        weight *= ratio
-                    if setup.age_factor:
-                        failure = max(failure - virtual, 0.0)
-                        if (_bits_of(worn) >> laws[WEAR].shift) - laws[WEAR].first >= laws[WEAR].count - 1:
-                            return TOO_OLD
-                    steps += 1
-                    biased += setup.stages
-                else:
-                    found = _gamma_spell(setup, laws[WEAR], cubics, key, cycle, spell, limit * before)
-                    alarm, failure, weight, steps, biased = (
-                        found[0],
-                        found[1],
-                        weight * found[2],
-                        steps + found[3],
-                        biased + found[4],
-                    )
-                    hazard = 0.0
-                    if found[3] >= setup.most_steps:
-                        return TOO_LONG
-
-                length = limit if setup.hidden else min(limit, failure)
-                if wait < math.inf:
-                    looks = max(np.ceil(min(alarm, failure) / wait), 1.0)
-                    if looks * wait < limit * before and looks * wait <= length:
-                        length = looks * wait
-                    else:
-                        looks = max(np.ceil(length / wait * (before if length == limit else 1)) - 1, 0.0)
-                    each = math.exp(-rate * wait) * _worth(rate, looks * wait) / _worth(rate, wait) if rate else looks
-                    paid += worth * setup.inspection * each
-                has_failed = failure <= length
-                if setup.hidden and has_failed:
-                    down += worth * (math.exp(-rate * failure) if rate else 1.0) * _worth(rate, length - failure)
-                part = worth * _worth(rate, length)
-                now, age, time, worth = now + length, age + length, time + part, worth - rate * part
-                spell += 1
-                failures += has_failed
-                if now >= end * before and end < math.inf:
-                    break
-
-                paid += worth * (setup.corrective if has_failed else setup.preventive)
-                due = 1 << has_failed
-                is_planned = length == planned
-                if setup.age_factor and has_failed and not is_planned:
-                    virtual = (
-                        setup.age_factor * (failure + virtual)
-                        if setup.kijima == 2
-                        else virtual + setup.age_factor * failure
-                    )
-                    worn = worn + hazard if setup.age_factor == 1 else hazard_at(cubics, laws, WEAR, virtual)
-                else:
-                    age = virtual = worn = 0.0
-                    if setup.age_factor and has_failed:  # that repair does not renew, so the planned one follows
-                        due = 3
-                        paid += 0.0 if takes_time else worth * setup.preventive
-                    is_over = setup.home == ANY_RENEWAL
-                    at_block = is_planned and length >= to_block * before and ANY_RENEWAL < setup.home < NO_HOME
-                    if at_block and (setup.home == ANY_BLOCK or due == 1 << (setup.home == FAILED_BLOCK)):
-                        break
-                due *= takes_time
-            row = sums[group]
-            row[OPERATING] += weight * setup.downtime * down
-            row[REPAIR] += weight * paid
-            row[TIME] += weight * time
-            row[WEIGHT] += weight
-            row[FAILED] += failures > 0
-            row[STEPS] += steps
-            row[BIASED] += biased
+    for start in range(0, len(keys), LANES):
+        used = min(LANES, len(keys) - start)
+        for at in range(LANES):
+            lanes.cycle[at] = stop
+            lanes.to_block[at] = math.inf
+        _close(lanes, setup, stop)
+        for at in range(used):
+            lanes.key[at] = keys[start + at]
+            lanes.cycle[at] = first
+            for column in range(COLUMNS):
+                lanes.sums[column, at] = sums[start + at, column]
+        busy = used
+        while busy > 0:
+            if setup.opens:
+                _get_repaired(lanes, setup, laws, cubics)
+            _plan(lanes, setup)
+            if setup.stages:
+                _wear_by_stages(lanes, setup, laws, cubics)
+            else:
+                _wear_by_steps(lanes, setup, laws[WEAR], cubics, stop)
+            _serve(lanes, setup)
+            _call_repairs(lanes, setup, takes_time)
+            if setup.age_factor and _age(lanes, setup, laws, cubics):
+                return TOO_OLD
+            if takes_time:
+                _get_repaired(lanes, setup, laws, cubics)
+            busy = _close(lanes, setup, stop)
+        if busy < 0:
+            return busy
+        for at in range(used):
+            for column in range(COLUMNS):
+                sums[start + at, column] = lanes.sums[column, at]
     return 0
