@@ -54,10 +54,10 @@ if __name__ == "__main__":
     write(
         __file__,
         "Coverage for age, lifetimes and continuous time",
-        "Each model is drawn at random by `experiments/renewal_models.py`, and simulated once by the default call; rare "
-        "failures to a precision of 2%, a wear function and a custom rule to 3%, and the plain row to 1% within 1e7 periods. The 95% "
-        "interval should hold the exact cost in at least 93.5%. Where a model has none, a twin of the same cost gives "
-        "it. In the rare family, a failure once in 1e4 to 1e10 cycles makes up much of the cost.",
+        "Each model is drawn at random by `experiments/renewal_models.py`, and simulated once by the default call: "
+        "rare failures to a precision of 2%, a wear function and a custom rule to 3%, and the plain row to 1% within "
+        "1e7 periods. The 95% interval should hold the exact cost in at least 93.5%. Where a model has none, a twin of "
+        "the same cost gives it. In the rare family, a failure once in 1e4 to 1e10 cycles makes up much of the cost.",
         pd.DataFrame([*rows, {"family": "all"} | summary(trials)]),
     )
     print(trials[trials["far"] | (trials["seconds"] > 10)])

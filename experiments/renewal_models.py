@@ -79,7 +79,9 @@ def imperfect(rng):
     scale = spread(rng, 0.1, 1e5)
     costs = prices(rng, scale, may_hide=False)
     factor, policy = rng.choice([1, rng.uniform(0.1, 0.9)]), P.age(scale * spread(rng, 0.2, 1.5))
-    first, second = (sm.Repair(costs["corrective"].cost, costs["corrective"].duration, age_factor=factor, kijima=k) for k in (1, 2))
+    first, second = (
+        sm.Repair(costs["corrective"].cost, costs["corrective"].duration, age_factor=factor, kijima=k) for k in (1, 2)
+    )
     model = sm.ContinuousModel(law(rng, scale, ages=True), **costs | {"corrective": first})
     if rng.random() < 0.8:
         return Case(model, policy, criterion(rng, scale))
@@ -117,19 +119,25 @@ def rare(rng):
         return Case(model, P.threshold("cracked").with_waits(float(cracked.ppf(10 * chance))), criterion(rng, 50))
     process = sm.GammaProcess(spread(rng, 0.3, 5), 1)
     level = 10 + stats.gamma(process.shape).isf(chance)
-    return Case(sm.ContinuousModel(process, failure_level=level, **costs), P.threshold(10).with_waits(1), criterion(rng, 10))
+    return Case(
+        sm.ContinuousModel(process, failure_level=level, **costs), P.threshold(10).with_waits(1), criterion(rng, 10)
+    )
 
 
 def own_wear(rng):
     twin = gamma(rng)
     process = twin.model.life
-    model = twin.model.replace(life=lambda level, elapsed, rng: level + rng.gamma(process.shape * elapsed, process.scale))
+    model = twin.model.replace(
+        life=lambda level, elapsed, rng: level + rng.gamma(process.shape * elapsed, process.scale)
+    )
     return Case(model, twin.policy, twin.criterion, twin[:2])
 
 
 def in_periods(rng):
     size = int(rng.integers(3, 7))
-    wear = np.triu(rng.random((size, size)) * spread(rng, 0.02, 1) ** np.abs(np.subtract.outer(range(size), range(size))))
+    wear = np.triu(
+        rng.random((size, size)) * spread(rng, 0.02, 1) ** np.abs(np.subtract.outer(range(size), range(size)))
+    )
     renew = sm.Action("renew", [*[20.0] * (size - 1), spread(rng, 30, 3000)], to=0, downtime=int(rng.integers(3)))
     model = sm.Model(
         wear / wear.sum(axis=1, keepdims=True),

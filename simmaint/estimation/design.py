@@ -24,6 +24,7 @@ _GROUPS = 1024
 _FEWEST = 256  # samples
 _SHORT_HORIZON = 1000  # up to this, plain runs are cheap and their costs are what users expect as samples
 _TAIL = 1e-8  # of the typical cost
+_SLOW_TAIL = 1e-4  # where the user's Python is called in every period
 _CONTROLLED_TAIL = 1e-13  # of the estimate
 _TRIAL_PERIODS = 2**20  # paths must have seen all that matters by then, or by 16 times their survey's periods
 _SCREENED_PERIODS = 2**12
@@ -83,7 +84,8 @@ def horizon_for(costs: Floats, discount: float, tail: float = _TAIL) -> int:
 
 
 def long_enough(sources: Sequence[Source]) -> int:
-    return max(horizon_for(np.concatenate(source.costs), source.discount) for source in sources)
+    tail = _SLOW_TAIL if any(source.is_slow for source in sources) else _TAIL
+    return max(horizon_for(np.concatenate(source.costs), source.discount, tail) for source in sources)
 
 
 def plain_work(source: Source, variance: float) -> float:

@@ -9,7 +9,6 @@ from simmaint.estimation.source import Draws, Findings, Request, Source
 from simmaint.estimation.unseen import TOLERATED
 from simmaint.stats.intervals import Interval, interval, shape_warnings
 
-_SLIGHT = 0.02
 NEGLIGIBLE = 1e-9  # of the cost: no error this small is worth a warning or more work
 
 
@@ -113,14 +112,20 @@ class Estimator:
         """Whether an error outside the samples is too large beside their own."""
         return error > max(TOLERATED * found.half_width, NEGLIGIBLE * max(abs(found.mean), self.findings.scale))
 
+    @property
+    def _slight(self) -> float:
+        """An allowance is part of the interval. Where no strata can remove it, this share of the cost may stay."""
+        if self.source.is_slow:
+            return 0.01
+        return 1e-4 if self.design.end is not None or self.source.own_reduction else 0.0
+
     def curable_warnings(self) -> list[str]:
         """Doubts that more of the same work would remove."""
         sampler = self.sampler
         found = self.sampled(0.95)
         warnings = self.start_up_warnings() if self.design.method == "batch_means" else []
         unseen = max(self.unseen(0.05))
-        # A bound that is part of the interval, and small beside the cost, is not worth a long run in Python.
-        is_slight = self.source.is_slow and not self.findings.surveyed and unseen < _SLIGHT * abs(found.mean)
+        is_slight = unseen < self._slight * abs(found.mean)
         if isinstance(sampler, PathSampler) and self.matters(unseen, found) and not is_slight:
             return [self._unseen_in_words(sampler.exposure), *warnings]
         if found.half_width > NEGLIGIBLE * self.findings.scale:
@@ -159,7 +164,8 @@ class Estimator:
         warnings += self.findings.warnings
         if design.reduction in ("control", "exact") and self.findings.reduction != design.reduction:
             warnings.append("the model is too large to learn control variates for, so conditional expectation stood in")
-        if max(self.tail) > max(0.2 * found.std_error, 1e-6 * abs(found.mean), 1e-7 * self.cost_range[1]):
+        slight = max(self._slight / 10, 1e-6)
+        if max(self.tail) > max(0.2 * found.std_error, slight * abs(found.mean), 1e-7 * self.cost_range[1]):
             warnings.append(
                 f"the horizon of {design.horizon:,} periods cuts off a tail worth up to {max(self.tail):.3g}; "
                 "the interval was widened by that. Lengthen horizon, or leave it unset. For the cost of those periods "

@@ -1,6 +1,7 @@
 """The exact cost of a given policy."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ class Evaluation(Result, kind="evaluation"):
     error_bound: float
     error_kind: str
     warnings: tuple[str, ...]
-    planning_horizon: float | None = field(default=None, metadata=OPTIONAL)
+    planning_horizon: Any = field(default=None, metadata=OPTIONAL)
 
     def summary(self) -> str:
         criterion = criterion_for(self.discount, self.planning_horizon)

@@ -133,11 +133,7 @@ def law_story(fitted: LawFit) -> Story:
         Section("The estimates", table=fitted._display()),
         Section("Observed against fitted", pictures=pictures),
     ]
-    facts = {
-        "Method": "maximum likelihood",
-        "Log-likelihood": f"{fitted.log_likelihood:,.2f}",
-        "Seed": str(fitted.seed),
-    }
+    facts = {"Method": fitted.method, "Seed": str(fitted.seed)}
     return Story("Fit to records", fitted.headline(), fitted.account(), sections, facts)
 
 

@@ -102,5 +102,6 @@ def _decode_table(data: dict[str, Any]) -> pd.DataFrame:
     columns: dict[object, object] = {}
     for position, (name, kind) in enumerate(zip(data["columns"], data["kinds"], strict=True)):
         cells = [row[position] for row in data["data"]]
-        columns[name] = cells if kind == "O" else np.array(cells, {"f": float, "i": int, "b": bool}[kind])
+        is_text = kind == "O" and any(isinstance(cell, str) for cell in cells)  # whose type pandas may choose
+        columns[name] = cells if is_text else np.array(cells, {"f": float, "i": int, "b": bool, "O": object}[kind])
     return pd.DataFrame(columns, index=pd.Index(data["index"], name=data["index_name"]))

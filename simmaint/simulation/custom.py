@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,23 +29,27 @@ class CustomRules(Rules):
         self._menu = Menu.of(cycle)
         super().__init__(cycle, waits_on(self._menu, policy))
         check_waits(cycle, self.wait)
-        self._ask = _caller(policy.function)
-        self._endings = cache(self._ways_to_end)
+        self._ask, self._draws = _caller(policy.function)
+        self._endings = lru_cache(None, typed=True)(self._ways_to_end)
+        self._labels = cycle.states.first(cycle.size)
 
     def decide(self, life: Life) -> tuple[list[int], list[Decision]]:
-        state = self.cycle.states.label(life.state)
+        state = self._labels[life.state]
         try:
-            answer = self._ask(state, life.env.now, life.age, life.memory, life.rng)
+            answer = self._ask(state, life.env.now, life.age, life.memory, self._draws and life.rng)
         except Exception as error:
             raise ModelError(
                 f"policy: the function failed at time {life.env.now:g} in state {shown(state)} with "
                 f"{type(error).__name__}: {error}"
             ) from error
-        if isinstance(answer, bool | np.bool_) or not isinstance(answer, str | int | float | np.number | None):
-            raise ModelError(f"policy: the function gave {shown(answer)}; it must give an action's name or a state")
-        return self._endings(life.state, answer)
+        try:
+            return self._endings(life.state, answer)
+        except TypeError:  # it cannot even be looked up
+            return self._ways_to_end(life.state, answer)
 
     def _ways_to_end(self, found: int, answer: Label) -> tuple[list[int], list[Decision]]:
+        if isinstance(answer, bool | np.bool_) or not isinstance(answer, str | int | float | np.number | None):
+            raise ModelError(f"policy: the function gave {shown(answer)}; it must give an action's name or a state")
         at, choice = np.array([found]), np.array([self._choice(found, answer)])
         check_choices(self.cycle, at, choice)
         outcomes = self.cycle.repairs.outcomes(at, choice)
@@ -63,12 +67,12 @@ class CustomRules(Rules):
         return int(choices_for(menu.only(found), np.array([target]))[0]) if menu.names else target
 
 
-def _caller(function: Callable[..., Label]) -> Callable[..., Label]:
-    """Takes all five arguments, and passes on those that the function names."""
+def _caller(function: Callable[..., Label]) -> tuple[Callable[..., Label], bool]:
+    """One that takes all five arguments and passes on those that the function names; and whether it needs the last."""
     try:
         parameters = inspect.signature(function).parameters
     except (TypeError, ValueError):
-        return function
+        return function, True
     needed = [name for name, one in parameters.items() if one.default is one.empty]
     if tuple(parameters)[: len(_TOLD)] != _TOLD and set(needed) <= set(_TOLD):
         wanted = [(name, index) for index, name in enumerate(_TOLD) if name in parameters]
@@ -76,7 +80,7 @@ def _caller(function: Callable[..., Label]) -> Callable[..., Label]:
         def by_name(*told: Any) -> Label:
             return function(**{name: told[index] for name, index in wanted})
 
-        return by_name
+        return by_name, "rng" in parameters
     try:
         inspect.signature(function).bind(*_TOLD)
     except TypeError:
@@ -84,4 +88,4 @@ def _caller(function: Callable[..., Label]) -> Callable[..., Label]:
             f"policy: the function takes ({', '.join(parameters)}); it must take the five arguments "
             f"({', '.join(_TOLD)}), or some of them by those names"
         ) from None
-    return function
+    return function, True

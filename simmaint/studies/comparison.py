@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -66,7 +66,7 @@ class Comparison(Tabular, Reportable, kind="comparison"):
     warnings: tuple[str, ...]
     about: About
     details: Deferred[Details]
-    planning_horizon: float | None = field(default=None, metadata=OPTIONAL)
+    planning_horizon: Any = field(default=None, metadata=OPTIONAL)
     no_exact: dict[str, str] = field(default_factory=dict, metadata=OPTIONAL)
 
     @property

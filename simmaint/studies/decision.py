@@ -50,7 +50,7 @@ class Decision(Tabular, kind="decision"):
     resamples: int
     confidence: float
     warnings: tuple[str, ...]
-    planning_horizon: float | None = field(default=None, metadata=OPTIONAL)
+    planning_horizon: Any = field(default=None, metadata=OPTIONAL)
     best_age: tuple[float, ...] = field(default=(), metadata=OPTIONAL)
     among_given: bool = field(default=False, metadata=OPTIONAL)
 

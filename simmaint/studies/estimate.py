@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -82,7 +82,7 @@ class Estimate(Result, kind="estimate"):
     engine: str
     warnings: tuple[str, ...]
     samples: Floats
-    planning_horizon: float | None = field(default=None, metadata=OPTIONAL)
+    planning_horizon: Any = field(default=None, metadata=OPTIONAL)
 
     def summary(self) -> str:
         half = (self.high - self.low) / 2

@@ -14,7 +14,7 @@ from simmaint.errors import ModelError, amount, real, shown, whole
 from simmaint.exact.search import Axis, Point, Span, grid_of
 from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.model import Model
-from simmaint.model.policies.policy import Policy
+from simmaint.model.policies.policy import Policy, parts_of
 
 MAX_POINTS = 100_000
 _MOST_SPANS = 3
@@ -87,6 +87,28 @@ class Family:
             return axis.low, axis.high
         is_numeric = all(isinstance(value, numbers.Real) for value in axis)
         return (min(axis), max(axis)) if is_numeric and len(axis) > 1 else None
+
+    def notches(self, point: Point, index: int, horizon: float | None, most: int) -> list[Point]:
+        """The nearest values in an interval at which the cost may drop abruptly.
+
+        It does where one time divides another: a last renewal then falls on the horizon, or an inspection on a renewal.
+        """
+        axis, policy = self.axes[index], self.policy(point)
+        if not isinstance(axis, Span) or not 0 < point[index] < math.inf:
+            return []
+        times = [part.interval for part in parts_of(policy)] + list(policy.waits)
+        if not any(time and math.isclose(time, point[index]) for time in times):
+            return []
+        values = set()
+        for time in {
+            time for time in [horizon, *times] if time and time < math.inf and not math.isclose(time, point[index])
+        }:
+            parts, multiples = (
+                np.arange(-most, most) + round(ratio) for ratio in (time / point[index], point[index] / time)
+            )
+            values |= {*(time / parts[parts > 0]).tolist(), *(time * multiples[multiples > 0]).tolist()}
+        nearest = sorted(values, key=lambda value: abs(math.log(value / point[index])))
+        return [moved(point, index, value) for value in nearest if axis.low <= value <= axis.high][:most]
 
     def beyond(self, point: Point, index: int, doublings: int) -> list[Point]:
         """Past whichever end of its values a parameter stands at, with the others as they are."""

@@ -73,7 +73,7 @@ class Optimization(Tabular, Reportable, kind="optimization"):
     to_failure: tuple[str, ...]  # the parameters for which that is running to failure
     skipped: str
     discount: float
-    planning_horizon: float | None
+    planning_horizon: Any
     start: Label
     confidence: float
     periods: int

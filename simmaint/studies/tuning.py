@@ -1,7 +1,7 @@
 """The search for a family's best member: on exact costs, or by races.
 
-Either way, two things are tried besides the values given: a parameter at infinity, which for an age is running to
-failure, and some values past the end of the range if the best lies there.
+Either way, more is tried than the values given: those within an interval at which the cost may drop abruptly; a
+parameter at infinity, which for an age is running to failure; and values past the range, if the best is at its end.
 """
 
 import itertools
@@ -18,7 +18,7 @@ from simmaint.estimation.kinds import subject_of
 from simmaint.estimation.settings import Settings
 from simmaint.exact.evaluation import exact_cost
 from simmaint.exact.search import Point, Span, search
-from simmaint.model.criteria import Criterion
+from simmaint.model.criteria import Criterion, horizon_of
 from simmaint.model.model import Model
 from simmaint.results.digits import figure
 from simmaint.studies.families import Family, moved
@@ -27,6 +27,7 @@ from simmaint.studies.selection import Selection, race
 _SAME = 1e-9
 _RACED = {1: 9, 2: 5}  # points on each interval, by their number; 4 if there are more
 _ROUNDS = 3
+_NOTCHES = 40
 
 
 @dataclass
@@ -72,7 +73,11 @@ def exactly(family: Family, criterion: Criterion, settings: Settings) -> Tuned:
         tuned = Tuned(best, {point: {"cost": value} for point, value in costs.items() if point not in skipped})
         tuned.skipped = {point: fault for point, fault in skipped.items() if point in costs}
         _check_any(list(tuned.rows), tuned.skipped, family)
-        least = costs[best]
+        for index in range(len(family.axes)):
+            costs |= if_known(family.notches(tuned.best, index, horizon_of(criterion), _NOTCHES))
+            tuned.best = min(costs, key=costs.__getitem__)
+        least = costs[tuned.best]
+        tuned.rows[tuned.best] = {"cost": least}
         for index, name in enumerate(family.names):
             if (ends := family.ends(index)) is None:
                 continue
@@ -128,20 +133,24 @@ def by_racing(family: Family, criterion: Criterion, settings: Settings) -> Tuned
         tuned.skipped |= {point: fault for point in points if (fault := family.fault(point))}
         points = [point for point in points if point not in tuned.skipped]
         _check_any(points, tuned.skipped, family)
-        table, selection = _raced(family, points, criterion, settings, tuned)
-        tuned.rows |= {
-            point: table.loc[str(row), ["mean", "low", "high"]].to_dict() for row, point in enumerate(points)
-        }
-        tuned.best = points[int(selection.best)]
+        tuned.best = _leader(family, points, criterion, settings, tuned)
         centre = [
             along[list(values).index(value)] if isinstance(axis, Span) else 0.5
             for axis, along, values, value in zip(family.axes, shares, grid, tuned.best, strict=True)
         ]
         reach *= 2 / (count - 1)
     for index, name in enumerate(family.names):
+        if notches := family.notches(tuned.best, index, horizon_of(criterion), _NOTCHES // 4):
+            tuned.best = _leader(family, [tuned.best, *notches], criterion, settings, tuned)
         if family.ends(index) is not None:
             _look_further(family, criterion, settings, tuned, index, name)
     return tuned
+
+
+def _leader(family: Family, points: list[Point], criterion: Criterion, settings: Settings, tuned: Tuned) -> Point:
+    table, selection = _raced(family, points, criterion, settings, tuned)
+    tuned.rows |= dict(zip(points, table[["mean", "low", "high"]].to_dict("records"), strict=True))
+    return points[int(selection.best)]
 
 
 def _look_further(

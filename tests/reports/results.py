@@ -4,6 +4,7 @@ from functools import cache
 
 import simmaint as sm
 from tests import models
+from tests.continuous import LIFE, PUMP, WORN
 
 HOSTILE = ["<script>alert(1)</script>", "$5 or $10", "_hidden", "[bold]x", "=SUM(A1)"]
 AVERAGE, threshold = sm.Average(), sm.Policy.threshold
@@ -24,6 +25,11 @@ def _hostile():
     return sm.compare(model, dict.fromkeys(HOSTILE, threshold(HOSTILE[2])), AVERAGE, rng=1)
 
 
+def _continuous():
+    rules = {"age": sm.Policy.age(6.0), HOSTILE[0]: sm.Policy.block(6.0).with_waits(2.5)}
+    return sm.compare(WORN, rules, AVERAGE, rng=1)
+
+
 def _sweep():
     from simmaint.sweeps.sweep import run_sweep
 
@@ -39,6 +45,12 @@ MAKERS = {
     "fit": _fit,
     "fleet": _fleet,
     "sweep": _sweep,
+    "optimization": lambda: sm.optimize(PUMP, sm.Policy.age, (100.0, 2000.0), AVERAGE, rng=1),
+    "no finite age": lambda: sm.optimize(models.m(repair_cost=1000), sm.Policy.age, range(1, 9), AVERAGE, rng=1),
+    "in continuous time": _continuous,
+    "by period": lambda: sm.solve(models.m(), sm.FiniteHorizon(5)),
+    "over a horizon": lambda: sm.compare(models.m(), [sm.Policy.age(2) | threshold(2)], sm.FiniteHorizon(5), rng=1),
+    "law_fit": lambda: sm.fit({"hours": LIFE.rvs(30, random_state=1)}, life="hours", rng=1),
     "check": lambda: sm.check("machine"),
     "solution": lambda: sm.solve(models.m(repair_cost=1000, inspection=sm.Inspection(1, 3)), AVERAGE),
     "evaluation": lambda: sm.evaluate(models.tijms().replace(timing="inspect_last"), threshold(3), AVERAGE),

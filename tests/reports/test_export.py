@@ -37,6 +37,8 @@ def test_users_names_stay_text_in_plots():
 ARGUMENTS = {
     "verification": lambda: result("verification"),
     "sweep": lambda: result("sweep").to_pandas(),
+    "cost_curve": lambda: result("optimization"),
+    "law_check": lambda: result("law_fit"),
     "convergence": lambda: result("estimate"),
     "exceedance": lambda: result("risk"),
     "sample_path": lambda: sm.event_log(models.machine(), sm.Policy.threshold("poor"), 30, replications=2, rng=1),

@@ -49,7 +49,9 @@ def test_the_comparison_report_shows_the_results_numbers(browser, width):
         assert shown == pytest.approx(known[["exact", "mean", "low", "high"]].tolist(), abs=0.05)
 
 
-@pytest.mark.parametrize("kind", ["verification", "fit", "sweep", "fleet"])
+@pytest.mark.parametrize(
+    "kind", ["verification", "fit", "sweep", "fleet", "optimization", "in continuous time", "over a horizon", "law_fit"]
+)
 def test_each_other_report_fits_a_phone(browser, kind):
     assert "How to repeat this" in opened(browser, result(kind).to_html("report.html"), 390).inner_text("main")
 

@@ -156,5 +156,6 @@ def test_performance_matches_the_textbook_machine():
     table = sm.performance(models.machine(), policy, confidence=0.9999, precision=0.01, rng=1).table
     exact = {"availability": 17 / 21, "repairs per period": 4 / 21, "time between replacements": 10.5}
     exact |= {"rate of overhaul": 2 / 21, "rate of replace": 2 / 21}
+    exact |= {"failures per period": 2 / 21, "preventive repairs per period": 2 / 21}
     assert list(table.index) == list(exact)
     assert all(table.loc[name, "low"] <= value <= table.loc[name, "high"] for name, value in exact.items())

@@ -42,7 +42,7 @@ _SURVEY_STEPS = 2**21
 _OWN_SURVEY_STEPS = 2**14
 _TAIL = 1 / 8  # the most that is taken deeper on either side
 _PRECAUTION = 8  # times fewer are, where the survey finds that no rare event matters
-_OFTEN, _SEEN = 30, 3  # failures in a survey
+_OFTEN, _SEEN = 30, 5  # failures in a survey
 _TABLE_ERROR = 20  # times that of the mean draw: what a cost may be off by, in a tail too
 
 
@@ -60,6 +60,13 @@ class ContinuousSubject:
             with located(policy_place(name)):
                 sources.append(ContinuousSource(name, discount, Layout(regime_of(self._model, policy), discount)))
         return work(sources)
+
+
+def _failures_in(survey: Floats) -> float:
+    """Their effective number. Those from so deep in a tail that they weigh nothing say nothing of the rest."""
+    weights = survey[survey[:, FAILED] > 0, WEIGHT]
+    weights = weights / weights.max(initial=1e-300)
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
 class _Cycles:
@@ -173,13 +180,13 @@ class ContinuousSource(Source):
     def _surveyed(self, layout: Layout, draws: Draws, is_biased: bool) -> Findings:
         probe = self._each(layout, np.arange(_PROBED), draws).mean(axis=0)
         source = replace(self, steps=max(float(probe[STEPS]), 1.0))
-        deep = layout if self.is_slow else replace(layout, tail=min(_TAIL, 0.5 / max(probe[BIASED], 1)))
+        deep = layout if self.is_slow else replace(layout, tail=min(_TAIL, 0.5 / max(probe[BIASED], 1)), early=True)
         most = (_OWN_SURVEY_STEPS if self.is_slow else _SURVEY_STEPS) / source.steps
         survey = source._each(deep, np.arange(int(min(max(most, 4 * _PROBED), _SURVEYED))), draws)
-        is_rare = survey[:, FAILED].sum() < _OFTEN
+        is_rare = _failures_in(survey) < _OFTEN
         chance = self._failure_bound(layout.end, source.steps)
         if is_rare and chance > 1e-30 and most > _SURVEYED:
-            survey = source._each(deep, np.arange(int(min(most, 16 * _SURVEYED))), draws)
+            survey = source._each(deep, np.arange(int(min(most, 64 * _SURVEYED))), draws)
 
         is_run = layout.end < math.inf
         cost, failed = survey[:, OPERATING] + survey[:, REPAIR], survey[:, FAILED] > 0
@@ -190,12 +197,12 @@ class ContinuousSource(Source):
         if (
             not is_rare and plain_effects @ effects < 2 * effects @ effects
         ):  # the variance without the weights, and with
-            deep = replace(deep, tail=deep.tail / _PRECAUTION)
+            deep = replace(deep, tail=deep.tail / _PRECAUTION, early=False)
         if is_biased:  # the samples reach as deep as the survey did, and may only have too few of its failures
             events = Events.of(failed * is_rare / exposure.sum(), effects)
         else:
             events = Events.of(survey[:, WEIGHT] / exposure.sum(), plain_effects)
-        if failed.sum() < (_OFTEN if self.is_slow else _SEEN):
+        if _failures_in(survey) < (_OFTEN if self.is_slow else _SEEN):
             events += Events.of([chance * len(cost) / exposure.sum()], [self._failure_cost(layout.end) + cost.mean()])
         scale = mean if is_run else mean / (1 - self.discount or 1)
         allowance, warnings = self._inaccuracy(layout)

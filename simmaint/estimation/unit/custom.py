@@ -6,7 +6,6 @@ share(i) P(i, j), however small, and the effect h(j) less its mean. What the fun
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass

@@ -5,6 +5,7 @@ no finite age (Barlow and Proschan).
 """
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,7 @@ from simmaint.model.criteria import Criterion, horizon_of
 
 _HAZARDS = np.array([1e-18, 3e-3, 30])  # between the ages of each two is one scan
 _SAME = 1e-9
+_NEAR = 1e-5
 
 
 def has_optimum(model: ContinuousModel, criterion: Criterion) -> bool:
@@ -41,4 +43,10 @@ def best_age(model: ContinuousModel, criterion: Criterion) -> float:
 
     ages = wear.durations[0].at_hazard(_HAZARDS).clip(1e-12 * wear.durations[0].median)
     best = min((search(cost, [Span(low, high)])[0] for low, high in pairwise(ages)), key=cost)
+    best = search(cost, [Span(best[0] * (1 - _NEAR), best[0] * (1 + _NEAR))])[0] if _is_sharp(cost, best[0]) else best
     return float(best[0]) if cost(best) < cost((math.inf,)) * (1 - _SAME) else math.inf
+
+
+def _is_sharp(cost: Callable[[tuple[float, ...]], float], age: float) -> bool:
+    """Whether the least lies in a kink, where an age that is nearly right does not cost as nearly the same."""
+    return max(cost((age * (1 - _NEAR),)), cost((age * (1 + _NEAR),))) > cost((age,)) * (1 + _SAME)

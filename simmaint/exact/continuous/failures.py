@@ -39,7 +39,7 @@ def failures_by(law: Duration, end: float, factor: float, rate: float, weight: f
     renews = not factor
     steps = max(_FEWEST, 4 * end / (law.quartiles[2] - law.quartiles[0]), 2 * rate * end)
     if not 16 * steps <= _MOST[renews]:
-        raise NoExactCost("there are too many failures between two renewals to solve the renewal equation")
+        raise NoExactCost("the time between two renewals is too long, beside the spread of the life, to solve for")
     steps = 2 ** math.ceil(math.log2(steps))
     results: list[Floats] = []
     limits: list[Floats] = []

@@ -18,9 +18,11 @@ _HAZARDS = np.concatenate(
 _DEEPER = np.arange(55, 690, 4.0)
 _DISCOUNTED = np.concatenate([[0.5, 1, 2], np.arange(4, FADED + 1, 4)])
 _RATIO = 3.0
-_SMOOTH = 1e-12  # of the chance in the nearer tail
-_SPLITS = 30
-_MOST_EDGES = 4000
+_SMOOTH = 1e-10  # of the chance in the nearer tail
+_NOISE = 1e-14  # in a chance, as SciPy works it out
+_SPLITS = 50
+_KINKED = 8  # so many halvings mean a kink
+_MOST_KINKS = 4000
 
 
 @cache
@@ -49,8 +51,13 @@ def discounted_length(rate: float, length: Floats) -> Floats:
 
 def edges_of(law: Duration, rate: float) -> Floats:
     """From where the law starts to where it has all but ended, and close enough for the discount."""
-    edges = _edges(law)
+    edges = _edges(law)[0]
     return np.union1d(edges, (_DISCOUNTED / rate).clip(max=edges[-1])) if rate else edges
+
+
+def unresolved(law: Duration) -> float:
+    """The chance that lies in panels on which the law is not smooth, as it has too many kinks."""
+    return _edges(law)[1]
 
 
 def discount_edges(rate: float) -> Floats:
@@ -59,7 +66,7 @@ def discount_edges(rate: float) -> Floats:
 
 def mean_beyond(law: Duration) -> float:
     """Roughly the part of the mean that lies past the last edge, as if the tail went on as a power."""
-    times = _edges(law)[-2:]
+    times = _edges(law)[0][-2:]
     chances = law.sf(times)
     if law.high < math.inf or not chances[1] > 0:
         return 0.0
@@ -68,7 +75,7 @@ def mean_beyond(law: Duration) -> float:
 
 
 @lru_cache(64)
-def _edges(law: Duration) -> Floats:
+def _edges(law: Duration) -> tuple[Floats, float]:
     quantiles = law.at_hazard(_HAZARDS)
     if quantiles[-1] * math.exp(-_HAZARDS[-1]) > 1e-15 * quantiles[20]:  # a heavy tail
         deeper = law.at_hazard(_DEEPER)
@@ -80,24 +87,54 @@ def _edges(law: Duration) -> Floats:
     return _refined(law, np.unique(law.low + np.concatenate([[0], offsets, _RATIO ** steps[is_needed]])))
 
 
-def _refined(law: Duration, edges: Floats) -> Floats:
-    """Panels are halved until the two rules agree on them, which finds the kinks of a law."""
-    starts, widths = edges[1:-1], np.diff(edges[1:])
-    points, weights = (np.concatenate(part) for part in zip(*map(gauss, ORDERS), strict=True))
-    weights = weights * np.where(np.arange(len(weights)) < ORDERS[0], 1, -1)
-    middle = edges[np.searchsorted(law.cdf(edges), 0.5).clip(max=len(edges) - 1)]
+@cache
+def _residuals() -> tuple[Floats, Floats]:
+    """Points on (0, 1), and the map from a function there to how far it lies off its polynomial through Gauss's nodes.
+
+    The ends are among them, or a kink close to one would be seen by no rule.
+    """
+    nodes, tested = gauss(ORDERS[1])[0], np.append(gauss(ORDERS[0])[0], [0, 1])
+    through, at = (np.polynomial.legendre.legvander(2 * points - 1, len(nodes) - 1) for points in (nodes, tested))
+    return np.append(nodes, tested), np.hstack([-at @ np.linalg.inv(through), np.eye(len(tested))]).T
+
+
+def _roughness(law: Duration, starts: Floats, ends: Floats) -> Floats:
+    """By panel, in order: how far the law is from a polynomial, as a multiple of what is allowed."""
+    points, residuals = _residuals()
+    times = starts[:, None] + (ends - starts)[:, None] * points
+    is_early = starts < law.median
+    tails = np.concatenate([law.cdf(times[is_early]), law.sf(times[~is_early])])
+    rounding = 1e-14 * ends / (ends - starts) * np.ptp(tails, axis=1)  # of the times themselves
+    allowed = np.maximum(_SMOOTH * tails.max(axis=1), np.maximum(rounding, _NOISE))
+    return np.abs(tails @ residuals).max(axis=1) / allowed
+
+
+def _refined(law: Duration, edges: Floats) -> tuple[Floats, float]:
+    """Rough panels are halved, which closes in on each kink. With the edges comes the chance left unresolved."""
+    starts, ends = edges[1:-1], edges[2:]
+    found = [edges[:0]]
     for _ in range(_SPLITS):
-        times = starts[:, None] + widths[:, None] * points
-        tails = np.concatenate([law.cdf(times[starts < middle]), law.sf(times[starts >= middle])])
-        size = tails.max(axis=1)
-        allowed = np.maximum(_SMOOTH * size * np.maximum(0.1 * (starts - law.low) / widths, 1), 1e-15)
-        is_rough = np.abs(tails @ weights) > np.maximum(allowed, 4e-16 * starts / widths * size)
-        if not is_rough.any() or len(edges) + is_rough.sum() > _MOST_EDGES:
+        roughness = _roughness(law, starts, ends)
+        starts, ends = starts[roughness > 1], ends[roughness > 1]
+        if not len(starts) or len(starts) > _MOST_KINKS:
             break
-        starts, widths = starts[is_rough], widths[is_rough] / 2
-        edges = np.append(edges, starts + widths)
-        starts, widths = np.column_stack([starts, starts + widths]).ravel(), np.repeat(widths, 2)
-    return np.unique(edges)
+        found.append((starts + ends) / 2)
+        starts, ends = np.column_stack([starts, found[-1]]).ravel(), np.column_stack([found[-1], ends]).ravel()
+    left = _SMOOTH * float(roughness[roughness > 1].sum())
+    if len(found) < _KINKED:
+        return np.union1d(edges, np.concatenate(found)), left
+    return _thinned(law, np.union1d(edges, np.concatenate(found)), edges), left
+
+
+def _thinned(law: Duration, edges: Floats, kept: Floats) -> Floats:
+    """Without the edges that only led up to a kink."""
+    idle = 0
+    while idle < 2:
+        spare = np.arange(1 + idle, len(edges) - 1, 2)
+        spare = spare[~np.isin(edges[spare], kept)]
+        spare = spare[_roughness(law, edges[spare - 1], edges[spare + 1]) <= 1] if len(spare) else spare
+        edges, idle = np.delete(edges, spare), 0 if len(spare) else idle + 1
+    return edges
 
 
 def cut(starts: Floats, lengths: Floats, times: Floats, remaining: Floats) -> tuple[Ints, Floats, Floats]:

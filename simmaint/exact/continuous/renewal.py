@@ -62,6 +62,8 @@ def cost_of(regime: Regime, criterion: Criterion, in_haste: bool = False) -> Cos
 
 
 def _with_error(operating: float, repair: float, share: float, *rougher: Cost) -> Cost:
+    if not math.isfinite(operating + repair + share):
+        raise NoExactCost("SciPy gives no number for this law at some of the times that matter")
     differences = sum(abs(one.operating - operating) + abs(one.repair - repair) for one in rougher)
     return Cost(float(operating), float(repair), float(2 * differences + (share + _LEAST_ERROR) * (operating + repair)))
 
@@ -75,7 +77,7 @@ def _time_down(repair: Repair, rate: float, order: int) -> tuple[float, float]:
     time = float(
         by_interval.of_a_life(law, Intervals.of(math.inf, edges[-1], edges, rate), rate, order).working_time[0]
     )
-    return time, mean_beyond(law) * math.exp(-rate * edges[-1]) / time
+    return time, mean_beyond(law) * math.exp(-rate * edges[-1]) / time + error_of(law)
 
 
 def _of_one_spell(regime: Regime, rate: float, order: int) -> Cost:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from simmaint.exact.continuous.intervals import convolved
-from simmaint.exact.continuous.panels import ORDERS, edges_of
+from simmaint.exact.continuous.panels import ORDERS, edges_of, unresolved
 from simmaint.model.arrays import Floats
 from simmaint.model.continuous.durations import Duration
 
@@ -24,7 +24,7 @@ def total_of(stages: tuple[Duration, ...]) -> Duration:
 
 def error_of(law: Duration) -> float:
     """The relative error of its chances."""
-    return law.error if isinstance(law, Sum) else 0.0
+    return unresolved(law) + (law.error if isinstance(law, Sum) else 0.0)
 
 
 class Sum(Duration):
@@ -51,7 +51,7 @@ class Sum(Duration):
             is_open = np.convolve(is_new_fault, np.ones(4))[2:-2] > 0
             if not is_open.any() or len(logs) > _MOST_POINTS:
                 break
-        self.error = max(float(errors.max(initial=0)), _ACCURACY) + error_of(first)
+        self.error = max(float(errors.max(initial=0)), _ACCURACY) + error_of(first) + error_of(second)
         self._spline, self._ends = make_interp_spline(logs, values, 5), logs[[0, -1]]
 
     def _true(self, logs: Floats) -> tuple[Floats, Floats]:

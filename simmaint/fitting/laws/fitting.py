@@ -1,5 +1,7 @@
 """From lives or increases to a fitted law with its intervals."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,11 +11,11 @@ import pandas as pd
 from scipy import stats
 
 from simmaint.errors import ModelError, announce, one_of
-from simmaint.fitting.laws.increases import WearSample
+from simmaint.fitting.laws import increases
 from simmaint.fitting.laws.lives import LifeSample
 from simmaint.fitting.laws.posterior import Posterior
 from simmaint.fitting.laws.result import GAMMA_PROCESS, LIVES, LawFit, law_of
-from simmaint.fitting.records.measures import MeasureReader
+from simmaint.fitting.records.measures import Increases, MeasureReader
 from simmaint.fitting.records.transitions import Ledger
 from simmaint.model.arrays import Floats
 from simmaint.results.reportable import About
@@ -48,6 +50,13 @@ def check_options(stated: set[str], is_censored: bool) -> None:
 
 
 @dataclass(frozen=True)
+class _Estimate:
+    parameters: Floats  # the shape and the scale
+    draw: Callable[[int, np.random.Generator], Floats]  # others that the records leave possible
+    log_likelihood: float = math.nan  # if it is by maximum likelihood
+
+
+@dataclass(frozen=True)
 class LawFitter:
     resamples: int
     confidence: float
@@ -59,53 +68,62 @@ class LawFitter:
             lives = reader.lives()
             data = stats.CensoredData.right_censored(lives.times, ~lives.has_failed)
             return self.of_lives(data, distribution, [_dropped(lives.records), *reader.notes], reader.period)
-        sample = WearSample.of(increases := reader.increases())
-        best, likelihood = sample.most_likely()
-        check, doubts = sample.against(*np.exp(best))
-        used = f"Used {len(increases.gap):,} pairs of readings from {len(np.unique(increases.unit)):,} units."
-        notes = [used, _dropped(increases.records), *reader.notes]
-        notes += [f"Readings were taken to be rounded to {sample.resolution:.3g}."] * bool(len(sample.rounded))
-        posterior = Posterior.of(sample.log_likelihood, best, has_shape=True)
-        found = best, likelihood, posterior, check, float(increases.age.max())
-        return self._result(GAMMA_PROCESS, *found, notes, doubts, reader.period)
+        return self._of_increases(reader.increases(), reader.notes, reader.period)
+
+    def _of_increases(self, found: Increases, notes: list[str], period: str) -> LawFit:
+        increases.check_enough(found)
+        if increases.are_sharp(found):
+            sharp = increases.SharpReadings(found)
+            logs, likelihood = sharp.most_likely()
+            estimate = _Estimate(
+                np.exp(logs), Posterior.of(sharp.log_likelihood, logs, has_shape=True).draw, likelihood
+            )
+            blur, doubts, more = 0.0, [], []
+        else:
+            blunt = increases.BluntReadings(found)
+            estimate = _Estimate(np.array([blunt.rate**2 / blunt.variance, blunt.variance / blunt.rate]), blunt.draw)
+            blur, doubts = blunt.blur, blunt.doubts()
+            more = [f"Readings are rounded or noisy, by a standard deviation of about {(blur / 2) ** 0.5:.2g}."]
+        check, misfits = increases.held_against(found, estimate.parameters[0], estimate.parameters[1], blur)
+        used = f"Used {len(found.gap):,} pairs of readings from {len(np.unique(found.unit)):,} units."
+        notes = [used, _dropped(found.records), *notes, *more]
+        return self._result(GAMMA_PROCESS, estimate, check, float(found.age.max()), notes, doubts or misfits, period)
 
     def of_lives(self, data: stats.CensoredData, family: str | None, notes: list[str], period: str) -> LawFit:
         family = family or "weibull"
         one_of("distribution", family, list(LIVES))
         sample, pooled = LifeSample.of(data), LifeSample.of(data, _GRAIN)
         doubts = sample.check()
-        best, likelihood = sample.most_likely(family)
-        check, misfit = sample.against(family, *np.exp(best))
+        logs, likelihood = sample.most_likely(family)
+        posterior = Posterior.of(partial(pooled.log_likelihood, family), logs, LIVES[family].numargs > 0)
+        estimate = _Estimate(np.exp(logs), posterior.draw, likelihood)
+        check, misfits = sample.against(family, *estimate.parameters)
         used = f"Used {sample.failed:,} failures, and {int(sample.running[:, -1].sum()):,} units that still ran."
-        posterior = Posterior.of(partial(pooled.log_likelihood, family), best, LIVES[family].numargs > 0)
-        found = best, likelihood, posterior, check, sample.longest
-        return self._result(family, *found, [used, *notes], doubts + (pooled.rivals(family) or misfit), period)
+        doubts += sample.coarseness() or pooled.rivals(family) or misfits
+        return self._result(family, estimate, check, sample.longest, [used, *notes], doubts, period)
 
     def _result(
         self,
         family: str,
-        best: Floats,
-        likelihood: float,
-        posterior: Posterior,
+        estimate: _Estimate,
         check: pd.DataFrame,
         longest: float,
         notes: list[str],
         doubts: list[str],
         period: str,
     ) -> LawFit:
-        draws = posterior.draw(max(_DRAWS, self.resamples), np.random.default_rng(self.seed))
+        draws = estimate.draw(max(_DRAWS, self.resamples), np.random.default_rng(self.seed))
         risk = 1 - self.confidence
-        estimates = _measures(family, *np.exp(best))
+        estimates = _measures(family, *estimate.parameters)
         rows = {
             name: (float(estimates[name]), *np.quantile(values.clip(max=1e300), [risk / 2, 1 - risk / 2]))
             for name, values in _measures(family, *draws).items()
         }
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
         return LawFit(
             family=family,
-            table=pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"]).rename_axis(
-                "measure"
-            ),
-            log_likelihood=likelihood,
+            table=table.rename_axis("measure"),
+            log_likelihood=estimate.log_likelihood,
             resampled=draws.T[: self.resamples],
             check=check,
             longest=longest,

@@ -65,6 +65,19 @@ class LifeSample:
             self.failed < _FEW
         )
 
+    def coarseness(self) -> list[str]:
+        """A doubt if failure times share a few values, as whole years do."""
+        times, counts = self.failures.T
+        if len(times) < 2 or counts.sum() < 1.5 * len(times):
+            return []
+        step = float(np.median(np.diff(times)[: len(times) // 2 + 1]))
+        if step < 0.1 * (times @ counts) / counts.sum():
+            return []
+        return [
+            f"failure times come in steps of about {step:.3g}, and were taken as exact. If they were rounded up or "
+            "down, the fit is biased; give each as an interval, in scipy.stats.CensoredData"
+        ]
+
     def log_likelihood(self, family: str, log_shapes: Floats, log_scales: Floats) -> Floats:
         size = len(self.failures) + len(self.running) + len(self.between)
         blocks = np.array_split(np.arange(len(log_shapes)), len(log_shapes) * size // _AT_ONCE + 1)

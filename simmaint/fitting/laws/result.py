@@ -1,5 +1,6 @@
 """What a fit in continuous time returns."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,12 @@ class LawFit(Tabular, Reportable, kind="law_fit"):
     def law(self) -> Any:
         return law_of(self.family, *self.parameters)
 
+    @property
+    def method(self) -> str:
+        if math.isnan(self.log_likelihood):
+            return "the mean and the variance of rises, net of the gauge's error"
+        return f"maximum likelihood; log-likelihood {self.log_likelihood:,.2f}"
+
     def headline(self) -> str:
         shape, scale = (figure(value, digits=4) for value in self.parameters)
         what = (
@@ -84,8 +91,7 @@ class LawFit(Tabular, Reportable, kind="law_fit"):
         return lines
 
     def summary(self) -> str:
-        method = f"Method: maximum likelihood; log-likelihood {self.log_likelihood:,.2f}; seed {self.seed}."
-        return "\n".join([self.headline(), *self.account(), method])
+        return "\n".join([self.headline(), *self.account(), f"Method: {self.method}; seed {self.seed}."])
 
     def _display(self) -> pd.DataFrame:
         rows = [

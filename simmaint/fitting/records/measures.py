@@ -1,5 +1,6 @@
 """From a table of records to lives, or to the increases of a measure."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ from simmaint.fitting.records.layouts import Reader
 from simmaint.fitting.records.ratings import MISSING, coded, warn_of_codes
 from simmaint.fitting.records.transitions import Ledger, from_histories
 from simmaint.model.arrays import Flags, Floats, Ints
+from simmaint.tables.cells import as_cell, is_summary
 from simmaint.tables.records import Column
 from simmaint.tables.times import doubts_on_gaps
 
@@ -22,6 +24,8 @@ _WORDS = {
     "running": r"s|c|r|ok|(still )?(running|working|operating|alive|in service|in use)|(right[ -])?censored|"
     r"suspen(ded|sion)|surviv(ed|or|ing)|active|preventive|not failed|no failure",
 }
+_STATISTIC = re.compile(r"(max|min)(imum)?:?|median:?|count:?|(std?|standard)[ .]*dev\w*:?|mt[bt]f:?", re.IGNORECASE)
+_FOOT = 12  # rows
 _STATUS = re.compile(r"status|fail|censor|running|event|suspen|state|outcome", re.IGNORECASE)
 
 
@@ -37,10 +41,10 @@ class Increases:
     """Between consecutive readings of a unit, in its order of time."""
 
     unit: Ints
+    stretch: Ints  # counts the series of readings with no repair between them
     gap: Floats
-    rise: Floats  # of the highest reading so far
+    rise: Floats
     age: Floats  # at the later reading, since the first or the last repair
-    fallen: int  # the readings that lay a little below the one before
     records: Ledger
 
 
@@ -53,6 +57,9 @@ class MeasureReader(Reader):
         life = replace(life, cells=["" if code else cell for cell, code in zip(life.cells, is_coded, strict=True)])
         life.refuse_faults()
         times, read = self._times(life, np.arange(len(life.codes)), is_duration=True)
+        records = Ledger(np.ones(len(times), dtype=bool))
+        records.drop("sums up others", self._summaries(times))
+        times[~records.kept] = np.nan
         status = column.get("failed") or column.get("running")
         has_failed = (
             np.ones(len(times), dtype=bool) if status is None else self._failed(status, "running" in column, times)
@@ -62,7 +69,6 @@ class MeasureReader(Reader):
                 f"{life.place} {life.lines[row]}: {life.name} is {shown(life.cells[life.codes[row]])}; a life must be "
                 "above 0. Leave out units that never worked, and add any code to missing"
             )
-        records = Ledger(np.ones(len(times), dtype=bool))
         records.drop("no time", np.isnan(times))
         records.drop("not yet in service", times == 0)
         if read:
@@ -76,6 +82,15 @@ class MeasureReader(Reader):
         self._check_losses(records, column)
         self._check_tallies(column, "units")
         return Lives(times[records.kept], has_failed[records.kept], records)
+
+    def _summaries(self, times: Floats) -> Flags:
+        """The rows at the foot that are labelled as a mean or the like, or that hold the sum of those above."""
+        is_summary_row = np.zeros(len(times), dtype=bool)
+        for row in range(max(len(times) - _FOOT, 0), len(times)):
+            cells = map(as_cell, self.records.table.iloc[row])
+            is_sum = row > 5 and math.isclose(times[row], np.nansum(times[:row][~is_summary_row[:row]]), rel_tol=1e-3)
+            is_summary_row[row] = is_sum or any(is_summary(cell) or _STATISTIC.fullmatch(cell) for cell in cells)
+        return is_summary_row
 
     def _failed(self, status: Column, marks_running: bool, times: Floats) -> Flags:
         """By record. A blank is a no, where the column has no other."""
@@ -135,15 +150,13 @@ class MeasureReader(Reader):
             raise ModelError(
                 f"{wear.name}: falls more often than it rises; give the wear, such as the loss of thickness"
             )
-        usual = np.median((after - before)[after > before]) if (after > before).any() else 0.0
+        usual = 2 * np.median((after - before)[after > before]) if (after > before).any() else 0.0
         least = before.min(initial=np.inf)
         is_repaired = (before - after > usual) & (after - least < (before - least) / 2)
         if is_repaired.any():
             self.notes.append(f"{is_repaired.sum():,} falls by more than half of the wear were taken for repairs.")
         stretch = np.cumsum(np.append(True, np.diff(pairs.history) != 0)[: len(before)] | np.roll(is_repaired, 1))
         kept = pd.DataFrame({"stretch": stretch, "before": before, "after": after, "gap": pairs.gap})[~is_repaired]
-        by_stretch = kept.groupby("stretch")
-        rise = (kept["after"] - by_stretch["before"].cummax()).clip(lower=0).to_numpy()
-        fallen = int((kept["after"] < kept["before"]).sum())
-        ages = by_stretch["gap"].cumsum().to_numpy()
-        return Increases(pairs.unit[~is_repaired], kept["gap"].to_numpy(), rise, ages, fallen, pairs.records)
+        gap, rise = kept["gap"].to_numpy(), (kept["after"] - kept["before"]).to_numpy()
+        ages = kept.groupby("stretch")["gap"].cumsum().to_numpy()
+        return Increases(pairs.unit[~is_repaired], pd.factorize(kept["stretch"])[0], gap, rise, ages, pairs.records)

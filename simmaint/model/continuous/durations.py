@@ -16,6 +16,7 @@ from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, gammal
 
 from simmaint.errors import ModelError, shown
 from simmaint.model.arrays import Floats
+from simmaint.model.wear.distributions import is_discrete
 
 MEDIAN = math.log(2)  # as a hazard
 _UNDERFLOW = 700.0  # a hazard beyond which the chance of lasting is no float
@@ -110,6 +111,8 @@ class Distributed(Duration):
         return self._call("cdf", "cdf", time)
 
     def sf(self, time: Floats) -> Floats:
+        if not self._is_classic:  # their log is as good, and where they truncate far quicker
+            return np.exp(self._log_sf(time))
         return self._mended(time, self._call("sf", "ccdf", time), np.exp)
 
     def pdf(self, time: Floats) -> Floats:
@@ -204,7 +207,7 @@ def _support(place: str, given: Any) -> tuple[float, float]:
     if np.ndim(low) or np.isnan(low):
         fault = "are arrays" if np.ndim(low) else "are out of range"
         raise ModelError(f"{place}: the parameters of {_in_words(given)} {fault}; give one valid distribution")
-    if hasattr(given, "pmf") and (not hasattr(given, "ccdf") or given.pmf(given.median()) > 0):
+    if is_discrete(given):
         raise ModelError(f"{place}: {_in_words(given)} is discrete; give a continuous one, or use a Model in periods")
     return float(low), float(high)
 

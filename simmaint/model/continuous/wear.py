@@ -48,7 +48,7 @@ class Stages:
         return f"from the stage {self.names[int(alarm)]}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Levels:
     """Wear is a number that starts at 0, and the unit fails when it reaches a level."""
 

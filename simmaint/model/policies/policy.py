@@ -40,7 +40,8 @@ _PROBED = 2**12  # a policy's function is tried on this many states to see where
 class Policy:
     """When to repair, and how. Make one with the class methods.
 
-    ``a | b`` repairs whenever either rule asks, and of two repairs makes the larger.
+    ``a | b`` repairs whenever either rule asks, and of two repairs makes the larger. If they are equally large, a rule
+    by the state goes before a clock, and otherwise `a` before `b`.
 
     Examples
     --------
@@ -84,8 +85,8 @@ class Policy:
     def age(cls, age: float, action: str | None = None) -> "Policy":
         """Renew after so long in service since the last renewal, or sooner if the unit cannot run.
 
-        A renewal is a repair to the best state. A named `action` is taken in its place, and starts the age anew too.
-        An age of ``inf`` runs to failure.
+        A renewal is a repair to the best state. A named `action` is taken at that age in its place, and starts the age
+        anew too; a unit that cannot run is still renewed. An age of ``inf`` runs to failure.
         """
         return cls("age", action=action, interval=_interval("age", age))
 
@@ -322,7 +323,8 @@ class _Either(PolicyKind):
         return reduce(lambda one, other: larger(menu, one, other), (kind.choices(menu) for kind in self._kinds))
 
     def clock(self, cycle: Cycle) -> Clock:
-        return reduce(lambda one, other: one.joined(other, cycle), (kind.clock(cycle) for kind in self._kinds))
+        kinds = sorted(self._kinds, key=lambda kind: kind.has_clock)  # in a tie, the rule that knows the state wins
+        return reduce(lambda one, other: one.joined(other, cycle), (kind.clock(cycle) for kind in kinds))
 
     def settling_state(self, states: States) -> int:
         return max(kind.settling_state(states) for kind in self._kinds)

@@ -35,11 +35,17 @@ class _Classic:
         return self.steps.support()
 
 
+def is_discrete(given: Distribution) -> bool:
+    """The newer ones all have a pmf, which in a continuous one may never return."""
+    if hasattr(given, "ccdf"):
+        return any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)
+    return hasattr(given, "pmf")
+
+
 def checked_steps(given: Any) -> Floats | Distribution:
     """The chances of 0, 1, 2, ... steps, or a distribution on them."""
     if hasattr(given, "ccdf"):
-        is_discrete = hasattr(given, "pmf") and not np.all(given.pmf(given.median()) == 0)
-        return _checked_distribution(_Classic(given), is_discrete)
+        return _checked_distribution(_Classic(given), is_discrete(given))
     if hasattr(table := getattr(given, "dist", given), "xk"):  # a table of values, perhaps shifted
         steps = table.xk + (given.support()[0] - table.xk[0])
         for step, chance in zip(steps, table.pk, strict=True):
@@ -49,8 +55,8 @@ def checked_steps(given: Any) -> Floats | Distribution:
     return _checked_distribution(given, hasattr(given, "pmf")) if hasattr(given, "sf") else _checked_chances(given)
 
 
-def _checked_distribution(steps: Distribution, is_discrete: bool) -> Distribution:
-    if not is_discrete:
+def _checked_distribution(steps: Distribution, is_whole: bool) -> Distribution:
+    if not is_whole:
         raise ModelError("increments: the distribution is continuous; give a discrete one, or use GammaProcess")
     try:
         lowest = steps.support()[0]

@@ -7,6 +7,7 @@ import numpy as np
 import simpy
 
 from simmaint import progress
+from simmaint.errors import ModelError
 from simmaint.model.arrays import Floats
 from simmaint.model.continuous.regime import SAME_TIME
 from simmaint.model.continuous.wear import OwnWear
@@ -38,6 +39,8 @@ def add_cycles(layout: Layout, keys: Keys, first: int, stop: int, sums: Floats, 
         tasks = [_Task(layout, keys[part], begin, min(begin + stride, stop), sums[part].copy()) for part in parts]
         for part, later in zip(parts, pool.map(work, tasks), strict=True):
             sums[part] = later
+        if not np.isfinite(sums).all():
+            raise ModelError("model: its costs or times add up to more than a float can hold; use larger units")
         progress.report(min(begin + stride, stop) - first, stop - first)
 
 

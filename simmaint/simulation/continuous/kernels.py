@@ -9,7 +9,8 @@ drawn from ever deeper in it, with the weight
 
     w = exp(1 - 1 / x) / x ** 2  <= 1.5     for the tail chance  s exp(1 - 1 / x),   x uniform on (0, 1),
 
-so that a chance of 1e-9 comes up in one draw of 160. And the first few draws of a group's cycles run through a
+so that a chance of 1e-9 comes up in one draw of 160. Where in its interval an alarm stage begins is such a draw too, as
+a rare failure may need it to begin just after an inspection. And the first few draws of a group's cycles run through a
 Kronecker sequence with a random shift, which spreads them evenly.
 """
 
@@ -29,7 +30,7 @@ SETUP = np.dtype(
         *((name, "f8") for name in ("age", "block", "wait", "end", "rate", "same_time", "tail", "age_factor")),
         *((name, "f8") for name in ("preventive", "corrective", "downtime", "inspection")),
         *((name, "f8") for name in ("shape", "alarm", "level", "near")),
-        *((name, "i8") for name in ("stages", "kijima", "hidden", "even", "home", "opens", "most_steps")),
+        *((name, "i8") for name in ("stages", "kijima", "hidden", "even", "early", "home", "opens", "most_steps")),
     ]
 )
 LAW = np.dtype([("row", "i8"), ("count", "i8"), ("first", "i8"), ("shift", "i8"), ("scale", "f8"), ("low", "f8")])
@@ -142,7 +143,7 @@ def _uniform(key: Any, cycle: int, spell: int, slot: int, even: bool) -> Any:
 @inlined
 def _deeper(lasting: float, tail: float) -> Any:
     """For a uniform in a tail: the exponential that stands in for it, and its weight."""
-    share = min(lasting, 1 - lasting) / tail
+    share = max(min(lasting, 1 - lasting) / tail, 1e-4)  # beyond, the weight is 0 in any case
     depth = 1 / share - 1
     fall = math.exp(-depth)
     return depth - math.log(tail) if lasting < 0.5 else -math.log1p(-tail * fall), fall / share**2
@@ -188,6 +189,23 @@ def hazard_at(cubics: np.ndarray, laws: np.ndarray, index: int, time: float) -> 
         x = min(max(x - (x * (linear + x * (square + x * cube)) - rest) / slope, 0.0), 1.0) if slope > 0 else x
     cell, bits = law.first + row - law.row, 52 - law.shift
     return math.ldexp(1 + ((cell & ((1 << bits) - 1)) + x) / (1 << bits), (cell >> bits) - 1023)
+
+
+@compiled
+def earlier(
+    cubics: np.ndarray, laws: np.ndarray, index: int, hazard: float, start: float, wait: float, tail: float
+) -> Any:
+    """For a stage from `start` to this hazard: a length that may end earlier in the same interval, and its weight."""
+    length = _time_at(cubics, laws[index], hazard)
+    opening = np.floor((start + length) / wait) * wait - start
+    first, last = hazard_at(cubics, laws, index, opening), hazard_at(cubics, laws, index, opening + wait)
+    chance = -math.expm1(first - last)
+    share = -math.expm1(first - hazard) / chance
+    if not 0 < share < tail:
+        return length, 1.0
+    depth, weight = _deeper(share, tail)
+    sooner = _time_at(cubics, laws[index], first - math.log1p(-chance * math.exp(-depth)))
+    return min(max(sooner, opening + 1e-12 * (start + length)), length), weight
 
 
 @compiled
@@ -257,7 +275,13 @@ def _wear_by_stages(lanes: Lanes, setup: Setup, laws: np.ndarray, cubics: np.nda
     for stage in range(setup.stages):
         for at in range(LANES if stage == setup.alarm else 0):
             lanes.alarm[at] = lanes.failure[at]
-        _draw(lanes, setup, cubics, laws[WEAR + stage], WEAR + stage)
+        law = WEAR + stage
+        _draw(lanes, setup, cubics, laws[law], law)
+        for at in range(LANES if setup.early and stage + 1 == setup.alarm else 0):
+            lanes.drawn[at], ratio = earlier(
+                cubics, laws, law, lanes.hazard[at], lanes.failure[at], setup.wait, setup.tail
+            )
+            lanes.weight[at] *= ratio
         for at in range(LANES):
             lanes.failure[at] += lanes.drawn[at]
     for at in range(LANES):

@@ -27,6 +27,7 @@ class Layout:
     home: int = kernels.NO_HOME  # where a cycle ends
     opens: bool = False  # whether it begins with the time of the repair that ended the one before
     tail: float = 0.0  # the share of the draws, on either side, that are taken deeper into the tail
+    early: bool = False  # whether that is done too for where in its interval an alarm stage begins
     even: bool = False  # whether a group's first draws are spread evenly
 
     @property
@@ -59,7 +60,7 @@ class Layout:
     def _setup(self) -> np.ndarray:
         regime, model, wear = self.regime, self.regime.model, self.regime.wear
         numbers = {name: getattr(regime, name) for name in ("age", "block", "wait", "alarm")}
-        numbers |= {name: getattr(self, name) for name in ("end", "rate", "tail", "even", "home", "opens")}
+        numbers |= {name: getattr(self, name) for name in ("end", "rate", "tail", "early", "even", "home", "opens")}
         numbers |= {
             "same_time": SAME_TIME,
             "most_steps": MOST_STEPS,
@@ -82,8 +83,8 @@ class Layout:
 def refusal(fault: int) -> ModelError:
     if fault == kernels.TOO_OLD:
         return ModelError(
-            "policy: the unit is repaired to so great a virtual age that a million failures are due by then; "
-            "renew it sooner"
+            "policy: the unit is repaired up to a virtual age at which SciPy cannot work out the life's hazard, or by "
+            "which a million failures are due; renew it sooner"
         )
     return ModelError(
         f"policy: a cycle or a run takes over {MOST_STEPS:,} failures or steps of wear. Renew sooner, inspect less "

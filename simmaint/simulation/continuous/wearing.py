@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -72,10 +72,18 @@ def changes(luck: Luck, virtual_age: float, limit: float) -> Iterator[Change]:
 
 def _through_stages(luck: Luck, count: int, virtual_age: float) -> Iterator[Change]:
     worn = luck.hazard_at(kernels.WEAR, virtual_age) if virtual_age else 0.0
-    laws = range(kernels.WEAR, kernels.WEAR + count)
-    ends = np.cumsum([luck.time_at(law, worn + luck.exponential(law)) for law in laws]).tolist()
+    layout = luck.layout
+    ends = [0.0]
+    for law in range(kernels.WEAR, kernels.WEAR + count):
+        hazard = worn + luck.exponential(law)
+        length = luck.time_at(law, hazard)
+        if layout.early and len(ends) == layout.regime.alarm:
+            _, laws, cubics = layout.tables
+            length, weight = kernels.earlier(cubics, laws, law, hazard, ends[-1], layout.regime.wait, layout.tail)
+            luck.weight *= weight
+        ends.append(ends[-1] + length)
     luck.steps += 1
-    for stage, end in enumerate(ends, 1):
+    for stage, end in enumerate(ends[1:], 1):
         yield Change(max(end - virtual_age, 0.0), stage if stage < count else math.inf)
 
 
@@ -103,6 +111,7 @@ class Pace:
     life: float  # roughly
     longest: float  # step
     jitter: float = 0.0  # the variance per unit of time, of wear that can fall
+    is_steady: bool = False  # whether it grows smoothly within a step, or else a failure is put in the middle
     allowance: float = _LEAST_ALLOWANCE  # the share of a cost that the steps may be off by
 
 
@@ -113,7 +122,7 @@ def _by_function(luck: Luck, wear: OwnWear, pace: Pace, wait: float, limit: floa
 
 
 def _stepped(wear: OwnWear, pace: Pace, rng: np.random.Generator, wait: float, limit: float) -> Iterator[Change]:
-    """Steps end on inspections and on the renewal, and shorten as failure nears. That is put in a step's middle."""
+    """Steps end on inspections and on the renewal, and shorten as failure nears. That may be anywhere in a step."""
     time = level = 0.0
     looks = 1
     mean_speed = speed = wear.failure_level / pace.life
@@ -127,7 +136,7 @@ def _stepped(wear: OwnWear, pace: Pace, rng: np.random.Generator, wait: float, l
         looks += later == looks * wait
         before, level = level, wear.after(level, later - time, rng)
         if level >= wear.failure_level:
-            yield Change((time + later) / 2, math.inf)
+            yield Change(time + (later - time) * (gap / (level - before) if pace.is_steady else 0.5), math.inf)
             return
         speed = max(mean_speed, (level - before) / (later - time))
         time = later
@@ -143,7 +152,8 @@ def pace_of(wear: OwnWear) -> Pace:
         np.array([wear.after(wear.failure_level / 2, life / _STEPS, rng) for _ in range(200)]) - wear.failure_level / 2
     )
     jitter = float(moves.var()) * _STEPS / life if moves.min() < 0 else 0.0
-    coarse, fine = (_lives(wear, Pace(life, life / steps, jitter), rng) for steps in (_COARSE, _STEPS))
+    pace = Pace(life, life, jitter, is_steady=bool(moves.std() < 0.1 * moves.mean()))
+    coarse, fine = (_lives(wear, replace(pace, longest=life / steps), rng) for steps in (_COARSE, _STEPS))
     difference = abs(coarse.mean() - fine.mean()) / fine.mean()
     if difference > 2 or coarse.mean() < fine.mean() / 3 or np.median(fine) >= 30 * life:
         raise ModelError(
@@ -153,9 +163,8 @@ def pace_of(wear: OwnWear) -> Pace:
     noise = math.sqrt((coarse.var() + fine.var()) / _PILOT_LIVES) / fine.mean()
     bias = difference * _COARSE / _STEPS if difference > 3 * noise else 0.0
     finer = min(max(2 * bias / _TOLERATED, 1), 16)
-    return Pace(
-        float(fine.mean()), min(life, float(fine.mean())) / _STEPS / finer, jitter, _LEAST_ALLOWANCE + 2 * bias / finer
-    )
+    longest = min(life, float(fine.mean())) / _STEPS / finer
+    return replace(pace, life=float(fine.mean()), longest=longest, allowance=_LEAST_ALLOWANCE + 2 * bias / finer)
 
 
 def typical_life(wear: Wear) -> float:
