@@ -17,6 +17,7 @@ import simmaint as sm
 from experiments.output import hardware, write
 from experiments.timing import fresh, ratio, verdict
 from simmaint.errors import collecting
+from simmaint.simulation.continuous.tables import table_of
 
 P, AVERAGE = sm.Policy, sm.Average()
 LOOPED, PERIODS = 100_000, 2 * 10**7  # cycles in a SimPy loop; lives and steps of wear in a long run of ours
@@ -122,6 +123,7 @@ def simpy_rows(name):
         env.run(env.process(unit(env)))
 
     def ours(**keywords):
+        table_of.cache_clear()
         with collecting():
             estimate = sm.simulate(model(), policy, AVERAGE, workers=1, rng=1, **keywords)
         assert abs(estimate.mean - exact) < 5 * estimate.std_error
@@ -145,7 +147,7 @@ def simpy_rows(name):
 
 def repyability_row():
     runs = 20_000
-    unit = Repairable(GeneralizedRenewal.fit_from_parameters([1000.0, 2.5], 0.5, kijima="ii", dist=TheirWeibull))
+    unit = Repairable(GeneralizedRenewal.from_params([1000.0, 2.5], 0.5, kijima="ii", dist=TheirWeibull))
     unit.set_repair_and_overhaul_costs(cr=1.0, co=2.0)
 
     def theirs():
@@ -171,8 +173,8 @@ if __name__ == "__main__":
     write(
         __file__,
         "Continuous time against peers",
-        f"{hardware()}. One core. Medians of ratios taken in turn, after warming up both sides; each of our calls builds "
-        "its model anew. The SimPy loops draw from `random`, with one timeout for each failure, inspection or renewal. "
-        f"Their time to a precision is scaled from {LOOPED:,} cycles.",
+        f"{hardware()}. One core. Medians of ratios taken in turn, after warming up both sides; each of our calls "
+        "builds its model anew. The SimPy loops draw from `random`, with a timeout for each failure, inspection or "
+        f"renewal. Their time to a precision is scaled from {LOOPED:,} cycles.",
         pd.DataFrame(rows, columns=["work", "measure", "figure", "target", "verdict"]),
     )

@@ -42,6 +42,7 @@ _SURVEY_STEPS = 2**21
 _OWN_SURVEY_STEPS = 2**14
 _TAIL = 1 / 8  # the most that is taken deeper on either side
 _PRECAUTION = 8  # times fewer are, where the survey finds that no rare event matters
+_COMMON = 0.01  # of the cycles. If so many fail, the tails of gamma wear hold nothing more
 _OFTEN, _SEEN = 30, 5  # failures in a survey
 _TABLE_ERROR = 20  # times that of the mean draw: what a cost may be off by, in a tail too
 
@@ -197,7 +198,9 @@ class ContinuousSource(Source):
         if (
             not is_rare and plain_effects @ effects < 2 * effects @ effects
         ):  # the variance without the weights, and with
-            deep = replace(deep, tail=deep.tail / _PRECAUTION, early=False)
+            is_common = survey[failed, WEIGHT].sum() > _COMMON * survey[:, WEIGHT].sum()
+            has_no_more = is_common and isinstance(self._regime.wear, GammaWear) and self._regime.is_instant
+            deep = replace(deep, tail=0.0 if has_no_more else deep.tail / _PRECAUTION, early=False)
         if is_biased:  # the samples reach as deep as the survey did, and may only have too few of its failures
             events = Events.of(failed * is_rare / exposure.sum(), effects)
         else:

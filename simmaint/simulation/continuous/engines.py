@@ -102,7 +102,11 @@ class _Counted(Machine):
         while math.exp(-self._rate * self.env.now) >= kernels.FADED:
             if self.luck.steps >= MOST_STEPS:
                 raise refusal(kernels.TOO_LONG)
+            began = self.env.now
             yield from self._serve()
+            (time, surprise), self.luck.surprise = self.luck.surprise, (0.0, 0.0)
+            dearer = self.model.corrective.cost - self.model.preventive.cost
+            self._paid += math.exp(-self._rate * (began + time)) * dearer * surprise
             at_block = self._served >= self._to_block * (1 - SAME_TIME) and self._served == self._planned
             if (
                 at_block

@@ -11,7 +11,7 @@ drawn from ever deeper in it, with the weight
 
 so that a chance of 1e-9 comes up in one draw of 160. Where in its interval an alarm stage begins is such a draw too, as
 a rare failure may need it to begin just after an inspection. And the first few draws of a group's cycles run through a
-Kronecker sequence with a random shift, which spreads them evenly.
+Kronecker sequence with a random shift, which spreads them evenly. With them goes a control of mean 0 for gamma wear.
 """
 
 import math
@@ -49,7 +49,7 @@ _ROOTS = (7, 11, 1.25, 2, 3, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)  # 1.25
 _STRIDES = np.array([int((math.sqrt(root) + 0.5 * (root == 1.25)) % 1 * 2**64) | 1 for root in _ROOTS], dtype=np.uint64)
 
 LANES = 64
-_WHOLES = ("cycle", "spell", "due", "is_over", "is_open", "is_wearing")
+_WHOLES = ("cycle", "spell", "due", "is_over", "is_open", "is_wearing", "listed", "row")
 _OF_A_CYCLE = (
     "now",
     "age",
@@ -75,6 +75,7 @@ _OF_A_SPELL = (
     "lasting",
     "hazard",
     "drawn",
+    "sought",
     "part",
 )
 _LANES = np.dtype(
@@ -170,25 +171,25 @@ def time_at(cubics: np.ndarray, laws: np.ndarray, index: int, hazard: float) -> 
     return _time_at(cubics, laws[index], hazard)
 
 
+@inlined
+def _hazard_within(cubics: np.ndarray, law: Any, row: int, offset: float) -> Any:
+    """At which the cubic of this row reaches the offset."""
+    at = uint64(row)
+    rest, linear, square, cube = offset - cubics[at, 0], cubics[at, 1], cubics[at, 2], cubics[at, 3]
+    x = min(rest / max(linear + square + cube, 1e-300), 1.0)
+    for _ in range(2):
+        slope = linear + x * (2 * square + 3 * x * cube)
+        x = min(max(x - (x * (linear + x * (square + x * cube)) - rest) / slope, 0.0), 1.0) if slope > 0 else x
+    hazard = _float_of(((law.first + row - law.row) << law.shift) + np.int64(max(x, 0.0) * (1 << law.shift)))
+    return hazard if offset > cubics[law.row, 0] else 0.0
+
+
 @compiled
 def hazard_at(cubics: np.ndarray, laws: np.ndarray, index: int, time: float) -> Any:
     """The inverse of `time_at`."""
     law = laws[index]
-    offset = time - law.low
-    if offset <= cubics[law.row, 0]:
-        return 0.0
-    row, count = law.row, law.count
-    while count > 1:
-        half = count >> 1
-        row += half * (cubics[row + half, 0] <= offset)
-        count -= half
-    rest, linear, square, cube = offset - cubics[row, 0], cubics[row, 1], cubics[row, 2], cubics[row, 3]
-    x = min(rest / max(linear + square + cube, 1e-300), 1.0)
-    for _ in range(3):
-        slope = linear + x * (2 * square + 3 * x * cube)
-        x = min(max(x - (x * (linear + x * (square + x * cube)) - rest) / slope, 0.0), 1.0) if slope > 0 else x
-    cell, bits = law.first + row - law.row, 52 - law.shift
-    return math.ldexp(1 + ((cell & ((1 << bits) - 1)) + x) / (1 << bits), (cell >> bits) - 1023)
+    row = law.row + np.searchsorted(cubics[law.row + 1 : law.row + law.count, 0], time - law.low, side="right")
+    return _hazard_within(cubics, law, row, time - law.low)
 
 
 @compiled
@@ -252,6 +253,21 @@ def _draw(lanes: Lanes, setup: Setup, cubics: np.ndarray, law: Any, slot: int) -
     ages = 1.0 if slot >= WEAR else 0.0
     for at in range(LANES):
         lanes.drawn[at] = _time_at(cubics, law, ages * lanes.worn[at] + lanes.hazard[at])
+
+
+@compiled
+def _seek_hazards(lanes: Lanes, cubics: np.ndarray, law: Any, count: int) -> None:
+    """Turn the first of the times `sought` into the law's hazards. The searches go in step, and so overlap."""
+    low, width = law.low, law.count
+    for at in range(count):
+        lanes.row[at] = law.row
+    while width > 1:
+        half = width >> 1
+        for at in range(count):
+            lanes.row[at] += half * (cubics[uint64(lanes.row[at] + half), 0] <= lanes.sought[at] - low)
+        width -= half
+    for at in range(count):
+        lanes.sought[at] = _hazard_within(cubics, law, lanes.row[at], lanes.sought[at] - low)
 
 
 @compiled
@@ -319,6 +335,23 @@ def _wear_by_steps(lanes: Lanes, setup: Setup, law: Any, cubics: np.ndarray, sto
         if (lanes.alarm[at] < math.inf) & (lanes.length[at] >= setup.level):
             share = crossing(setup.shape * wait, setup.level - lanes.level[at], lanes.part[at])
             lanes.failure[at] = (np.floor(lanes.alarm[at] / wait) + share) * wait
+
+
+@compiled
+def _pay_by_chance(lanes: Lanes, setup: Setup, law: Any, cubics: np.ndarray) -> None:
+    """A step that reaches the alarm pays for a failure by its chance, and is refunded the failure that it has."""
+    for at in range(LANES):
+        lanes.sought[at] = setup.level - lanes.level[at]
+    _seek_hazards(lanes, cubics, law, LANES)
+    for at in range(LANES):
+        lanes.drawn[at], lanes.sought[at] = lanes.sought[at], setup.alarm - lanes.level[at]
+    _seek_hazards(lanes, cubics, law, LANES)
+    for at in range(LANES):
+        found = lanes.alarm[at] + setup.wait / 2
+        if found < lanes.limit[at] * (1 - setup.same_time):
+            surprise = math.exp(lanes.sought[at] - lanes.drawn[at]) - (lanes.failure[at] < math.inf)
+            worth = lanes.worth[at] * math.exp(-setup.rate * found) if setup.rate else 1.0
+            lanes.paid[at] += worth * (setup.corrective - setup.preventive) * surprise
 
 
 @compiled
@@ -398,14 +431,22 @@ def _call_repairs(lanes: Lanes, setup: Setup, takes_time: bool) -> None:
 def _age(lanes: Lanes, setup: Setup, laws: np.ndarray, cubics: np.ndarray) -> bool:
     """The virtual ages after imperfect repair, and the hazards at them. Returns whether one is past its table."""
     factor, law = setup.age_factor, laws[WEAR]
-    oldest = 0.0
+    kept, count = factor if setup.kijima == 2 else 1.0, 0
     for at in range(LANES):
-        if (lanes.failure[at] > lanes.length[at]) | (lanes.length[at] == lanes.planned[at]):
-            lanes.virtual[at] = lanes.worn[at] = 0.0
-            continue
-        lanes.virtual[at] = lanes.virtual[at] * (factor if setup.kijima == 2 else 1.0) + factor * lanes.failure[at]
-        worn = lanes.worn[at] + lanes.hazard[at]
-        lanes.worn[at] = worn if factor == 1 else hazard_at(cubics, laws, WEAR, lanes.virtual[at])
+        is_patched = (lanes.failure[at] <= lanes.length[at]) & (lanes.length[at] != lanes.planned[at])
+        lanes.virtual[at] = kept * lanes.virtual[at] + factor * lanes.failure[at] if is_patched else 0.0
+        lanes.worn[at] = lanes.worn[at] + lanes.hazard[at] if is_patched else 0.0
+        lanes.is_open[at] = is_patched
+    for at in range(LANES):
+        lanes.listed[count] = at
+        count += lanes.is_open[at]
+    for index in range(count):
+        lanes.sought[index] = lanes.virtual[lanes.listed[index]]
+    _seek_hazards(lanes, cubics, law, count if factor < 1 else 0)
+    oldest = 0.0
+    for index in range(count):
+        at = lanes.listed[index]
+        lanes.worn[at] = lanes.sought[index] if factor < 1 else lanes.worn[at]
         oldest = max(oldest, lanes.worn[at])
     return bool((_bits_of(oldest) >> law.shift) - law.first >= law.count - 1)
 
@@ -506,6 +547,8 @@ def cycles(space: np.ndarray, tables: Arrays, keys: np.ndarray, first: int, stop
                 _wear_by_stages(lanes, setup, laws, cubics)
             else:
                 _wear_by_steps(lanes, setup, laws[WEAR], cubics, stop)
+                if setup.even:
+                    _pay_by_chance(lanes, setup, laws[WEAR], cubics)
             _serve(lanes, setup)
             _call_repairs(lanes, setup, takes_time)
             if setup.age_factor and _age(lanes, setup, laws, cubics):

@@ -16,6 +16,7 @@ from simmaint.simulation.continuous import kernels
 from simmaint.simulation.continuous.tables import Table, table_of
 
 MOST_STEPS = 2**25  # in one cycle or run
+_SLIGHT = -30  # as a power of 2 of the chance: how little a step adds, beyond this, is of no account
 _NEAR = 12.0  # scales below the alarm, from further than which a failure is too unlikely to look for
 
 
@@ -43,7 +44,11 @@ class Layout:
         laws = [table_of(time) if isinstance(time, Duration) else time for time in times]
         if isinstance(wear, Stages):
             return laws + [table_of(duration, ages) for duration in wear.durations]
-        return [*laws, table_of(GammaStep(wear.shape * regime.wait))] if isinstance(wear, GammaWear) else laws
+        return (
+            [*laws, table_of(GammaStep(wear.shape * regime.wait), lowest=_SLIGHT)]
+            if isinstance(wear, GammaWear)
+            else laws
+        )
 
     @cached_property
     def tables(self) -> Arrays:

@@ -31,11 +31,11 @@ class Table:
 
 
 @lru_cache(64)
-def table_of(law: Duration, ages: bool = False) -> Table:
+def table_of(law: Duration, ages: bool = False, lowest: int = _LOWEST) -> Table:
     """With as many cells as the law needs."""
     for bits in _BITS:
         within = 1 + np.arange(2**bits) / 2**bits
-        starts = (2.0 ** np.arange(_LOWEST, _AGED if ages else _HIGHEST)[:, None] * within).ravel()
+        starts = (2.0 ** np.arange(lowest, _AGED if ages else _HIGHEST)[:, None] * within).ravel()
         widths = np.diff(starts, append=2 * starts[-(2**bits)])
         hazards = starts[:, None] + widths[:, None] * [0, 1 / 3, 2 / 3, 1 / 8]
         times = (law.at_hazard(np.append(hazards, starts[-1] + widths[-1])) - law.low).clip(0, 1e290)

@@ -35,6 +35,7 @@ class Luck:
         self.spell = 0
         self.weight = 1.0
         self.steps = self.biased = 0
+        self.surprise = 0.0, 0.0  # when gamma wear reached the alarm, and its chance of failure less the fact
 
     def exponential(self, slot: int, may_bias: bool = True) -> float:
         layout = self.layout
@@ -91,12 +92,15 @@ def _by_gamma_steps(luck: Luck, wear: GammaWear, limit: float) -> Iterator[Chang
     """One step from each inspection to the next. The same draw tells when within it the unit failed."""
     wait = luck.layout.regime.wait
     setup = luck.layout.tables[0][0]
-    near, failure_level = float(setup["near"]), float(setup["level"])
+    near, alarm, failure_level = (float(setup[name]) for name in ("near", "alarm", "level"))
     level, step = 0.0, 0
     while step * wait < limit:
         hazard = luck.exponential(kernels.WEAR + step, may_bias=level >= near)
         later = level + luck.time_at(kernels.WEAR, hazard)
         luck.steps += 1
+        if luck.layout.even and later >= alarm and (step + 1) * wait < limit:
+            hazards = [luck.hazard_at(kernels.WEAR, mark - level) for mark in (alarm, failure_level)]
+            luck.surprise = (step + 1) * wait, math.exp(hazards[0] - hazards[1]) - (later >= failure_level)
         if later >= failure_level:
             yield Change((step + kernels.crossing(wear.shape * wait, failure_level - level, hazard)) * wait, math.inf)
             return
