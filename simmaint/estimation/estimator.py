@@ -117,7 +117,7 @@ class Estimator:
         """An allowance is part of the interval. Where no strata can remove it, this share of the cost may stay."""
         if self.source.is_slow:
             return 0.01
-        return 1e-4 if self.design.end is not None or self.source.own_reduction else 0.0
+        return 1e-3 if self.design.end is not None or self.source.own_reduction else 0.0
 
     def curable_warnings(self) -> list[str]:
         """Doubts that more of the same work would remove."""
