@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from simmaint.studies.comparison import Comparison
 
 _CAPTIONS: dict[Callable[..., object], str] = {
-    plots.gaps: "All policies met the same wear.",
+    plots.gaps: "All policies met the same luck.",
     plots.threshold_curve: "Rules that keep the unit up to some state, and then renew it.",
     plots.policy_map: "The step taken in each state that an inspection can find.",
     plots.cost_split: "Exact costs, where there are any. Repair includes any inspection, and operating any downtime.",

@@ -67,9 +67,7 @@ def optimization_story(best: Optimization) -> Story:
     cost = figure(best.value, digits=4) if best.exact else figure(best.value, (best.high - best.low) / 2)
     lead = [f"It costs {about.money(cost)} {basis(about, best.discount, best.planning_horizon)}.", *best.findings()]
     curves = best.curves.value
-    caption = "Each point is simulated on its own" + (
-        ", with the other values at their best." if len(best.choice) > 1 else "."
-    )
+    caption = "The points are simulated" + (", with the other values at their best." if len(best.choice) > 1 else ".")
     sections = [
         Section(f"Cost against {name}", pictures=[Picture.of(caption, plots.cost_curve, best, name)])
         for name in dict.fromkeys(curves.table["parameter"])
