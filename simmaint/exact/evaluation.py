@@ -18,7 +18,8 @@ from simmaint.model.continuous.model import NEW, ContinuousModel, check_start
 from simmaint.model.criteria import Criterion, FiniteHorizon, criterion_for, discount_of, horizon_of
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.plan import Plan
-from simmaint.model.policies.policy import Policy, plans, plans_by_time, regime_of, rule_of
+from simmaint.model.policies.planning import plans, plans_by_time, regime_of, rule_of
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.results.base import Result
 from simmaint.results.digits import figure

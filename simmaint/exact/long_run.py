@@ -8,7 +8,8 @@ import pandas as pd
 from simmaint.errors import announce
 from simmaint.exact.evaluation import policy_answer
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.policy import Policy, plans, rule_of
+from simmaint.model.policies.planning import plans, rule_of
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.results.base import Tabular
 from simmaint.results.digits import figure

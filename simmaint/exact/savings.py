@@ -6,7 +6,8 @@ from simmaint.exact.evaluation import policy_answer
 from simmaint.model.arrays import Floats
 from simmaint.model.criteria import Criterion, discount_of
 from simmaint.model.model import Model, check_model
-from simmaint.model.policies.policy import Policy, stationary_plan
+from simmaint.model.policies.planning import stationary_plan
+from simmaint.model.policies.policy import Policy
 
 
 def repair_savings(model: Model, policy: Policy, criterion: Criterion) -> Floats:

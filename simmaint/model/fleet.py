@@ -11,7 +11,8 @@ from simmaint.model.arrays import Flags, Floats, Ints, Sparse, certain
 from simmaint.model.matrices import Table, as_numbers, square, stochastic
 from simmaint.model.model import Model, arrays_of
 from simmaint.model.policies.plan import Plan
-from simmaint.model.policies.policy import Policy, stationary_plan
+from simmaint.model.policies.planning import stationary_plan
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 
 MAX_UNITS = 1_000_000

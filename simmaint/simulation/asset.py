@@ -7,7 +7,10 @@ import simpy
 from simmaint.errors import ModelError, announce, shown
 from simmaint.model.continuous.model import ContinuousModel, check_start
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.policy import Policy, is_custom, parts_of, plans, regime_of
+from simmaint.model.policies.kinds import is_custom
+from simmaint.model.policies.planning import plans, regime_of
+from simmaint.model.policies.policy import Policy
+from simmaint.model.policies.statement import parts_of
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import Outgrown, far_cost, far_states
 from simmaint.simulation.continuous.machine import ToldMachine

@@ -17,8 +17,10 @@ import numpy as np
 from simmaint.errors import ModelError, located
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.model import Model, arrays_of
+from simmaint.model.policies.kinds import kind_of
 from simmaint.model.policies.plan import Plan
-from simmaint.model.policies.policy import Policy, kind_of, plan_on, settling_state
+from simmaint.model.policies.planning import plan_on, settling_state
+from simmaint.model.policies.policy import Policy
 from simmaint.simulation.chain import Chain, Wear
 from simmaint.simulation.streams import ONE
 

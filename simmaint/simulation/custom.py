@@ -11,9 +11,10 @@ from simmaint.errors import ModelError, located, shown
 from simmaint.model.actions import KEEP
 from simmaint.model.cycle import Cycle
 from simmaint.model.policies.choices import choices_for
+from simmaint.model.policies.kinds import waits_on
 from simmaint.model.policies.menu import Menu
 from simmaint.model.policies.plan import check_choices, check_waits
-from simmaint.model.policies.policy import Policy, waits_on
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.simulation.life import Decision, Life, Rules, limits_of
 

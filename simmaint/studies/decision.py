@@ -17,7 +17,7 @@ from simmaint.exact.solver import can_solve, solve
 from simmaint.fitting.laws.result import GAMMA_PROCESS, LawFit, law_of
 from simmaint.fitting.result import Fit
 from simmaint.model.arrays import Floats
-from simmaint.model.continuous.durations import is_distribution
+from simmaint.model.continuous.distributed import is_distribution
 from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.criteria import Criterion, criterion_for, horizon_of
 from simmaint.model.model import Model, arrays_of

@@ -14,7 +14,8 @@ from simmaint.errors import ModelError, amount, real, shown, whole
 from simmaint.exact.search import Axis, Point, Span, grid_of
 from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.model import Model
-from simmaint.model.policies.policy import Policy, parts_of
+from simmaint.model.policies.policy import Policy
+from simmaint.model.policies.statement import parts_of
 
 MAX_POINTS = 100_000
 _MOST_SPANS = 3

@@ -18,7 +18,9 @@ from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.criteria import Average
 from simmaint.model.cycle import Cycle
 from simmaint.model.model import Model, check_model
-from simmaint.model.policies.policy import Policy, first_plan, is_custom
+from simmaint.model.policies.kinds import is_custom
+from simmaint.model.policies.planning import first_plan
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.stats.intervals import Interval
 from simmaint.studies.risk import Measures, measure_table

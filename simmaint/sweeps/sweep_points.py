@@ -17,7 +17,9 @@ from simmaint.exact.solver import solve
 from simmaint.model.continuous.model import ContinuousModel
 from simmaint.model.criteria import Criterion, horizon_of
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.policy import Policy, first_plan, is_custom
+from simmaint.model.policies.kinds import is_custom
+from simmaint.model.policies.planning import first_plan
+from simmaint.model.policies.policy import Policy
 from simmaint.model.policies.wording import threshold_name
 from simmaint.results.codec import encode
 from simmaint.studies.comparison import OPTIMAL, compare

@@ -12,7 +12,7 @@ import simmaint as sm
 from experiments import renewal_models
 from experiments.continuous_panel import trial
 from simmaint.errors import collecting
-from simmaint.model.policies.policy import regime_of
+from simmaint.model.policies.planning import regime_of
 from simmaint.simulation.continuous import kernels
 from simmaint.simulation.continuous.layout import Layout
 from tests.continuous import KNOWN, PUMP, WORN, P, repaired

@@ -21,7 +21,8 @@ from simmaint.model.continuous.durations import Duration
 from simmaint.model.continuous.model import NEW, ContinuousModel, check_start, model_in_words, time_of
 from simmaint.model.continuous.regime import Regime
 from simmaint.model.continuous.wear import GammaWear, OwnWear, Stages
-from simmaint.model.policies.policy import Policy, regime_of
+from simmaint.model.policies.planning import regime_of
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import policy_place
 from simmaint.simulation.continuous import kernels

@@ -25,7 +25,8 @@ from simmaint.model.arrays import Floats, Ints
 from simmaint.model.criteria import annuity
 from simmaint.model.graph import period
 from simmaint.model.model import Model, arrays_of
-from simmaint.model.policies.policy import Policy, is_custom
+from simmaint.model.policies.kinds import is_custom
+from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import Outgrown, PolicyChain, policy_place, with_chains
 from simmaint.simulation.chain import Rewards

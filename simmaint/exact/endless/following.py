@@ -11,9 +11,10 @@ from simmaint.exact.finite.equations import Equations
 from simmaint.exact.finite.problem import Problem
 from simmaint.model.arrays import Floats, Ints
 from simmaint.model.landmarks import LAST_WHOLE, Landmarks, landmarks_of
+from simmaint.model.policies.kinds import kind_of, waits_on
 from simmaint.model.policies.menu import Menu
 from simmaint.model.policies.plan import Plan
-from simmaint.model.policies.policy import Policy, kind_of, waits_on
+from simmaint.model.policies.policy import Policy
 from simmaint.model.windows import ModelArrays
 
 _FIRST_CHANGES = 32  # of the policy, which get nodes whether they matter or not

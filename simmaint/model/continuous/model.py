@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from simmaint.errors import ModelError, announce, not_negative, printable, shown, whole
-from simmaint.model.continuous.durations import Distributed, Duration
+from simmaint.model.continuous.distributed import Distributed
+from simmaint.model.continuous.durations import Duration
 from simmaint.model.continuous.wear import Stages, Wear, wear_of
 from simmaint.model.states import Label
 from simmaint.model.wear.distributions import Distribution

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from simmaint.errors import ModelError, amount, listing, real, shown, unknown
-from simmaint.model.continuous.durations import Distributed, Duration, Passage, is_distribution
+from simmaint.model.continuous.distributed import Distributed, is_distribution
+from simmaint.model.continuous.durations import Duration, Passage
 from simmaint.model.states import Label
 from simmaint.model.wear.gamma import GammaProcess
 
