@@ -9,7 +9,9 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from simmaint.errors import ModelError, NoExactCost, collecting
@@ -112,33 +114,22 @@ def _beyond_in_words(family: Family, point: Point, cost: float, name: str, goes_
 
 def by_racing(family: Family, criterion: Criterion, settings: Settings) -> Tuned:
     """An interval is raced on a grid, and then on finer ones around the leader."""
-    spans = sum(isinstance(axis, Span) for axis in family.axes)
-    count = _RACED.get(spans, 4)
+    spans = {index: axis for index, axis in enumerate(family.axes) if isinstance(axis, Span)}
+    steps = np.linspace(-1, 1, _RACED.get(len(spans), 4))
     tuned = Tuned((), {})
-    centre, reach = [0.5] * len(family.axes), 0.5
+    grid: list[Any] = list(family.axes)
+    centres, reach = dict.fromkeys(spans, 0.5), 0.5  # as shares of each interval
     for _ in range(_ROUNDS if spans else 1):
-        shares = [
-            sorted({min(max(middle + reach * (2 * step / (count - 1) - 1), 0), 1) for step in range(count)})
-            for middle in centre
-        ]
-        grid = [
-            [axis.at(share) for share in along]
-            if isinstance(axis, Span)
-            else [tuned.best[index]]
-            if tuned.best
-            else axis
-            for index, (axis, along) in enumerate(zip(family.axes, shares, strict=True))
-        ]
+        for index, span in spans.items():
+            grid[index] = {span.at(share): share for share in (centres[index] + reach * steps).clip(0, 1).tolist()}
         points = list(itertools.product(*grid))
         tuned.skipped |= {point: fault for point in points if (fault := family.fault(point))}
         points = [point for point in points if point not in tuned.skipped]
         _check_any(points, tuned.skipped, family)
         tuned.best = _leader(family, points, criterion, settings, tuned)
-        centre = [
-            along[list(values).index(value)] if isinstance(axis, Span) else 0.5
-            for axis, along, values, value in zip(family.axes, shares, grid, tuned.best, strict=True)
-        ]
-        reach *= 2 / (count - 1)
+        centres = {index: grid[index][tuned.best[index]] for index in spans}
+        grid = [[value] for value in tuned.best]
+        reach *= steps[1] - steps[0]
     for index, name in enumerate(family.names):
         if notches := family.notches(tuned.best, index, horizon_of(criterion), _NOTCHES // 4):
             tuned.best = _leader(family, [tuned.best, *notches], criterion, settings, tuned)

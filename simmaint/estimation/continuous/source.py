@@ -1,9 +1,4 @@
-"""A `ContinuousModel` as a subject, and each of its policies as a source.
-
-Its survey is a few thousand cycles or runs whose draws reach deep into both tails of every law. Each stands for its
-weight's worth of real ones, and its effect is its cost less the mean cost of its time. Where even these meet no
-failure, a bound on the chance of one, from the model's own laws, takes their place.
-"""
+"""A `ContinuousModel` as a subject, and each of its policies as a source."""
 
 import math
 from collections.abc import Callable
@@ -11,23 +6,22 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import gammaincc
 
-from simmaint.errors import ModelError, located, shown
+from simmaint.errors import ModelError, collecting, located, shown
+from simmaint.estimation.continuous.survey import Survey, failure_bound, failure_cost
 from simmaint.estimation.source import SUM_ROUNDING, Draws, Findings, Request, Source
 from simmaint.estimation.unseen import Events
 from simmaint.model.arrays import Floats, Ints
-from simmaint.model.continuous.durations import Duration
-from simmaint.model.continuous.model import NEW, ContinuousModel, check_start, model_in_words, time_of
+from simmaint.model.continuous.model import NEW, ContinuousModel, check_start, model_in_words
 from simmaint.model.continuous.regime import Regime
-from simmaint.model.continuous.wear import GammaWear, OwnWear, Stages
+from simmaint.model.continuous.wear import GammaWear, OwnWear
 from simmaint.model.policies.planning import regime_of
 from simmaint.model.policies.policy import Policy
 from simmaint.model.states import Label
 from simmaint.simulation.beyond import policy_place
 from simmaint.simulation.continuous import kernels
 from simmaint.simulation.continuous.engines import add_cycles
-from simmaint.simulation.continuous.kernels import BIASED, COLUMNS, FAILED, OPERATING, REPAIR, STEPS, TIME, WEIGHT
+from simmaint.simulation.continuous.kernels import BIASED, COLUMNS, OPERATING, REPAIR, STEPS, TIME
 from simmaint.simulation.continuous.layout import Layout
 from simmaint.simulation.continuous.tables import Table
 from simmaint.simulation.continuous.wearing import pace_of
@@ -42,7 +36,7 @@ _SURVEYED = 4096
 _SURVEY_STEPS = 2**21
 _OWN_SURVEY_STEPS = 2**14
 _TAIL = 1 / 8  # the most that is taken deeper on either side
-_PRECAUTION = 8  # times fewer are, where the survey finds that no rare event matters
+_PRECAUTION = 8
 _COMMON = 0.01  # of the cycles. If so many fail, the tails of gamma wear hold nothing more
 _OFTEN, _SEEN = 30, 5  # failures in a survey
 _TABLE_ERROR = 20  # times that of the mean draw: what a cost may be off by, in a tail too
@@ -62,13 +56,6 @@ class ContinuousSubject:
             with located(policy_place(name)):
                 sources.append(ContinuousSource(name, discount, Layout(regime_of(self._model, policy), discount)))
         return work(sources)
-
-
-def _failures_in(survey: Floats) -> float:
-    """Their effective number. Those from so deep in a tail that they weigh nothing say nothing of the rest."""
-    weights = survey[survey[:, FAILED] > 0, WEIGHT]
-    weights = weights / weights.max(initial=1e-300)
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
 class _Cycles:
@@ -173,47 +160,42 @@ class ContinuousSource(Source):
             return kernels.ANY_BLOCK
         if not model.hidden_failure or model.corrective.age_factor:
             return kernels.WORKING_BLOCK
-        counting = model.replace(preventive=0, corrective=1, inspection_cost=0)
+        with collecting():  # its doubts are the model's own
+            counting = model.replace(preventive=0, corrective=1, inspection_cost=0)
         block = Layout(replace(regime, model=counting), home=kernels.ANY_BLOCK)
         until_block = replace(block, end=regime.block * (1 - 1e-6), home=kernels.NO_HOME)
         with_it, without = (self._each(one, np.arange(4 * _PROBED), draws)[:, REPAIR] for one in (block, until_block))
         return kernels.FAILED_BLOCK if (with_it - without).mean() > 0.5 else kernels.WORKING_BLOCK
 
     def _surveyed(self, layout: Layout, draws: Draws, is_biased: bool) -> Findings:
+        is_run = layout.end < math.inf
         probe = self._each(layout, np.arange(_PROBED), draws).mean(axis=0)
         source = replace(self, steps=max(float(probe[STEPS]), 1.0))
         deep = layout if self.is_slow else replace(layout, tail=min(_TAIL, 0.5 / max(probe[BIASED], 1)), early=True)
-        most = (_OWN_SURVEY_STEPS if self.is_slow else _SURVEY_STEPS) / source.steps
-        survey = source._each(deep, np.arange(int(min(max(most, 4 * _PROBED), _SURVEYED))), draws)
-        is_rare = _failures_in(survey) < _OFTEN
-        chance = self._failure_bound(layout.end, source.steps)
-        if is_rare and chance > 1e-30 and most > _SURVEYED:
-            survey = source._each(deep, np.arange(int(min(most, 64 * _SURVEYED))), draws)
+        affordable = max((_OWN_SURVEY_STEPS if self.is_slow else _SURVEY_STEPS) / source.steps, 4 * _PROBED)
 
-        is_run = layout.end < math.inf
-        cost, failed = survey[:, OPERATING] + survey[:, REPAIR], survey[:, FAILED] > 0
-        exposure = survey[:, WEIGHT] if is_run else survey[:, TIME] / self.time_unit
-        mean = cost.sum() / exposure.sum()
-        effects = cost - mean * exposure
-        plain_effects = effects / survey[:, WEIGHT].clip(1e-300)
-        if (
-            not is_rare and plain_effects @ effects < 2 * effects @ effects
-        ):  # the variance without the weights, and with
-            is_common = survey[failed, WEIGHT].sum() > _COMMON * survey[:, WEIGHT].sum()
-            has_no_more = is_common and isinstance(self._regime.wear, GammaWear) and self._regime.is_instant
-            deep = replace(deep, tail=0.0 if has_no_more else deep.tail / _PRECAUTION, early=False)
-        if is_biased:  # the samples reach as deep as the survey did, and may only have too few of its failures
-            events = Events.of(failed * is_rare / exposure.sum(), effects)
+        def survey_of(most: int) -> Survey:
+            sums = source._each(deep, np.arange(int(min(affordable, most))), draws)
+            return Survey(sums, None if is_run else self.time_unit)
+
+        survey = survey_of(_SURVEYED)
+        is_rare = survey.failures < _OFTEN
+        chance = failure_bound(self._regime, layout.end, source.steps)
+        if is_rare and chance > 1e-30 and affordable > _SURVEYED:
+            survey = survey_of(64 * _SURVEYED)
+        if is_biased:
+            events = survey.deep_failures() if is_rare else Events.of([], [])
+            layout = replace(deep if is_rare or survey.depth_pays else self._shallower(deep, survey), even=True)
         else:
-            events = Events.of(survey[:, WEIGHT] / exposure.sum(), plain_effects)
-        if _failures_in(survey) < (_OFTEN if self.is_slow else _SEEN):
-            events += Events.of([chance * len(cost) / exposure.sum()], [self._failure_cost(layout.end) + cost.mean()])
-        scale = mean if is_run else mean / (1 - self.discount or 1)
+            events = survey.plain_events()
+        if survey.failures < (_OFTEN if self.is_slow else _SEEN):
+            events += survey.unseen_failure(chance, failure_cost(self._regime, layout.end))
+        scale = survey.mean if is_run else survey.mean / (1 - self.discount or 1)
         allowance, warnings = self._inaccuracy(layout)
         return Findings(
-            source=replace(source, layout=replace(deep, even=True) if is_biased else layout),
+            source=replace(source, layout=layout),
             events=events,
-            periods=int(survey[:, STEPS].sum()),
+            periods=survey.periods,
             reduction=IMPORTANCE if is_biased else None,
             surveyed=not self.is_slow,
             scale=scale,
@@ -223,29 +205,11 @@ class ContinuousSource(Source):
             times=(source.steps if is_run else 0.0, 0.0),
         )
 
-    def _failure_bound(self, end: float, steps: float) -> float:
-        """On the chance of a failure in a cycle or a run of so many steps."""
+    def _shallower(self, deep: Layout, survey: Survey) -> Layout:
+        """Where no rare event matters, a few deep draws remain as a precaution."""
         regime = self._regime
-        wear, longest = regime.wear, min(regime.planned, end)
-        if isinstance(wear, Stages):
-            within = [
-                longest if stage < regime.alarm else min(longest, regime.wait) for stage in range(len(wear.names))
-            ]
-            chance = math.prod(law.chance_by(time) for law, time in zip(wear.durations, within, strict=True))
-        elif isinstance(wear, GammaWear):
-            leap = gammaincc(wear.shape * regime.wait, (wear.failure_level - regime.alarm) / wear.scale)
-            chance = min(float(leap), wear.as_life.durations[0].chance_by(longest))
-        else:
-            chance = 1.0
-        return min(2 * steps * chance, 1.0)
-
-    def _failure_cost(self, end: float) -> float:
-        """Generously, with its downtime."""
-        regime = self._regime
-        model, time = regime.model, time_of(regime.model.corrective)
-        repairing = float(time.at_hazard(np.array([5.0]))[0]) if isinstance(time, Duration) else time
-        unnoticed = min(regime.wait, regime.planned, end) if model.hidden_failure else 0.0
-        return model.corrective.cost + model.downtime_cost * (repairing + unnoticed)
+        has_no_more = survey.failing_share > _COMMON and isinstance(regime.wear, GammaWear) and regime.is_instant
+        return replace(deep, tail=0.0 if has_no_more else deep.tail / _PRECAUTION, early=False)
 
     def _inaccuracy(self, layout: Layout) -> tuple[float, tuple[str, ...]]:
         """The share of the cost that tables, or the steps of a wear function, may be off by."""

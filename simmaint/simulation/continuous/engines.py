@@ -46,9 +46,8 @@ def add_cycles(layout: Layout, keys: Keys, first: int, stop: int, sums: Floats, 
 
 def _compiled(task: _Task) -> Floats:
     sums = np.array(task.sums)
-    if fault := kernels.cycles(
-        kernels.lane_space(), task.layout.tables, np.array(task.keys), task.first, task.stop, sums
-    ):
+    fault = kernels.cycles(kernels.lane_space(), task.layout.tables, np.array(task.keys), task.first, task.stop, sums)
+    if fault:
         raise refusal(fault)
     return sums
 
@@ -95,6 +94,7 @@ class _Counted(Machine):
     def _live(self) -> Process:
         home = self._layout.home
         home_repair = kernels.CORRECTIVE if home == kernels.FAILED_BLOCK else kernels.PREVENTIVE
+        splits_a_repair = home in (kernels.WORKING_BLOCK, kernels.FAILED_BLOCK)
         if self._layout.opens:
             self._stop()
             yield self.env.timeout(self.luck.repair_time(home_repair))
@@ -108,11 +108,7 @@ class _Counted(Machine):
             dearer = self.model.corrective.cost - self.model.preventive.cost
             self._paid += math.exp(-self._rate * (began + time)) * dearer * surprise
             at_block = self._served >= self._to_block * (1 - SAME_TIME) and self._served == self._planned
-            if (
-                at_block
-                and home in (kernels.WORKING_BLOCK, kernels.FAILED_BLOCK)
-                and self._repairs_due() == [home_repair]
-            ):
+            if at_block and splits_a_repair and self._repairs_due() == [home_repair]:
                 repair = self.model.corrective if home_repair else self.model.preventive
                 self.tell("repair starts", cost=repair.cost)  # its time opens the next cycle
                 return
