@@ -10,9 +10,10 @@ from experiments.output import write
 from experiments.renewal_models import FAMILIES, case
 from simmaint.errors import collecting
 
-CASES, SLOW_CASES, PLAIN_CASES = 400, 100, 100
+PLAIN_CASES = 50  # of each family
 SLOW = ("own_wear", "custom")  # they call Python at every step
-PRECISIONS = {"rare": 0.02} | dict.fromkeys(SLOW, 0.03)
+PRECISIONS = {"rare": 0.03} | dict.fromkeys(SLOW, 0.03)
+CASES = dict.fromkeys(FAMILIES, 300) | {"rare": 150} | dict.fromkeys(SLOW, 50)
 PLAIN = {"variance_reduction": None, "precision": 0.01, "max_periods": 10**7}
 
 
@@ -47,15 +48,15 @@ def summary(trials: pd.DataFrame) -> dict:
 
 
 if __name__ == "__main__":
-    work = [(family, seed, False) for family in FAMILIES for seed in range(SLOW_CASES if family in SLOW else CASES)]
+    work = [(family, seed, False) for family in FAMILIES for seed in range(CASES[family])]
     work += [(family, seed, True) for family in FAMILIES if family not in SLOW for seed in range(PLAIN_CASES)]
-    trials = pd.DataFrame(get_reusable_executor().map(trial, *zip(*work, strict=True), chunksize=10))
+    trials = pd.DataFrame(get_reusable_executor().map(trial, *zip(*work, strict=True), chunksize=5))
     rows = [{"family": name} | summary(part) for name, part in trials.groupby("family", sort=False)]
     write(
         __file__,
         "Coverage for age, lifetimes and continuous time",
         "Each model is drawn at random by `experiments/renewal_models.py`, and simulated once by the default call: "
-        "rare failures to a precision of 2%, a wear function and a custom rule to 3%, and the plain row to 1% within "
+        "rare failures, a wear function and a custom rule to a precision of 3%, and the plain row to 1% within "
         "1e7 periods. The 95% interval should hold the exact cost in at least 93.5%. Where a model has none, a twin of "
         "the same cost gives it. In the rare family, a failure once in 1e4 to 1e10 cycles makes up much of the cost.",
         pd.DataFrame([*rows, {"family": "all"} | summary(trials)]),

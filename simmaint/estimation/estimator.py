@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from simmaint.estimation.design import Design
+from simmaint.estimation.design import Brief, Design
 from simmaint.estimation.sampler import PathSampler
 from simmaint.estimation.source import Draws, Findings, Request, Source
 from simmaint.estimation.unseen import TOLERATED
@@ -13,14 +13,15 @@ NEGLIGIBLE = 1e-9  # of the cost: no error this small is worth a warning or more
 
 
 class Estimator:
-    """Its findings come from the `pilot` draws, and its samples from the others."""
+    """Its findings come from the pilot draws of the brief, and its samples from the others."""
 
-    def __init__(self, source: Source, design: Design, index: int, pilot: Draws, draws: Draws) -> None:
+    def __init__(self, source: Source, design: Design, index: int, brief: Brief, draws: Draws) -> None:
         self.source = source
         self.name = source.name
         self.design = design
         self._index = index
-        self._pilot = pilot
+        self._pilot = brief.pilot
+        self._precision = brief.settings.precision or 0.0
         self._draws = draws
         self.cost_range = source.cost_range
         cut_off = design.horizon is not None and source.discount < 1
@@ -117,7 +118,9 @@ class Estimator:
         """An allowance is part of the interval. Where no strata can remove it, this share of the cost may stay."""
         if self.source.is_slow:
             return 0.01
-        return 1e-3 if self.design.end is not None or self.source.own_reduction else 0.0
+        if self.design.end is None and not self.source.own_reduction:
+            return 0.0
+        return min(max(self._precision / 2, 1e-3), 0.01)
 
     def curable_warnings(self) -> list[str]:
         """Doubts that more of the same work would remove."""

@@ -62,7 +62,7 @@ class Experiment:
         self.design = design = design or choose(sources, self.brief)
         self._discarded = self.periods + design.pilot_periods
         self.estimators = [
-            Estimator(source, design, index, self.brief.pilot, self._draws) for index, source in enumerate(sources)
+            Estimator(source, design, index, self.brief, self._draws) for index, source in enumerate(sources)
         ]
         self._grow_to(self.estimators, design.first_size)
 
