@@ -17,12 +17,12 @@ CASES = dict.fromkeys(FAMILIES, 300) | {"rare": 150} | dict.fromkeys(SLOW, 50)
 PLAIN = {"variance_reduction": None, "precision": 0.01, "max_periods": 10**7}
 
 
-def trial(family: str, seed: int, plain: bool = False) -> dict:
+def trial(family: str, seed: int, plain: bool = False, precision: float | None = None) -> dict:
     with collecting():
         model, policy, criterion, _ = found = case(family, seed)
         truth = found.truth()
         began = time.perf_counter()
-        keywords = PLAIN if plain else {"precision": PRECISIONS.get(family)}
+        keywords = PLAIN if plain else {"precision": precision or PRECISIONS.get(family)}
         estimate = sm.simulate(model, policy, criterion, rng=seed + 10**6 * plain, workers=1, **keywords)
     value, slack = truth.value[0], truth.error_bound
     miss = max(estimate.low - value, value - estimate.high) - slack

@@ -154,6 +154,11 @@ class Source(ABC):
         return 1
 
     @property
+    def least_warm_up(self) -> int:
+        """For a source that knows of something too slow for short pilot runs to show."""
+        return 0
+
+    @property
     def survey_periods(self) -> int:
         """Roughly the work of its findings, unless they are asked for in haste."""
         return 0

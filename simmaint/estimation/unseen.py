@@ -83,7 +83,5 @@ class Events:
         expected = self.rate * exposure
         main = int(np.argmax(np.minimum(expected, 1) * np.abs(self.effect)))
         alike = expected[: main + 1][np.sign(self.effect[: main + 1]) == np.sign(self.effect[main])].sum()
-        return (
-            f"an event that changes the cost by about {abs(self.effect[main]):.2g} was seen rarely or never (about "
-            f"{alike:.2g} are expected in a run this long)"
-        )
+        count = f" (about {alike:.2g} are expected in a run this long)" if alike < 100 else ""  # or the rate is a bound
+        return f"an event that changes the cost by about {abs(self.effect[main]):.2g} was seen rarely or never{count}"

@@ -120,7 +120,7 @@ class Family:
                 nearest = end + (1 if factor > 1 else -1) if isinstance(end, int) else end * factor**0.125
                 further = [end * factor**power for power in range(1, doublings + 1)]
                 values += [nearest, *(round(value) if isinstance(end, int) else value for value in further)]
-        return [moved(point, index, value) for value in dict.fromkeys(values) if not low <= value <= high]
+        return [moved(point, index, value) for value in dict.fromkeys(values) if value > 0 and not low <= value <= high]
 
 
 def moved(point: Point, index: int, value: Any) -> Point:

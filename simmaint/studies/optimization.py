@@ -96,13 +96,14 @@ class Optimization(Tabular, Reportable, kind="optimization"):
         for name, limit in self.unlimited.items():
             if self.choice[name] == math.inf:
                 lines.append(f"No finite {name} {'pays' if self.exact else 'was shown to pay'}, of those tried.")
-            elif limit > max(self.value, 0):
+            elif limit > 1.001 * max(self.value, 0):
                 without = (
                     "Running to failure costs" if name in self.to_failure else f"With no limit on the {name} it costs"
                 )
-                lines.append(
-                    f"{without} {figure(limit, digits=4)}, so this saves {100 * (1 - self.value / limit):.3g}%."
-                )
+                saving = 100 * (1 - self.value / limit)
+                precise = f"{figure(limit, digits=4)}, so this saves {saving:.3g}%"
+                roughly = f"about {figure(float(f'{limit:.2g}'))}, so this saves about {saving:.0f}%"
+                lines.append(f"{without} {precise if self.exact else roughly}.")
         if self.skipped:
             lines.append(self.skipped)
         if not self.exact:

@@ -134,7 +134,7 @@ def _run(experiment: Experiment) -> Selection:
         cause = f"the cap of {experiment.budget:,.0f} periods" if experiment.capped else "the last round"
         warnings.append(
             f"{cause} ended the run with {len(race.alive)} rules that the data cannot tell apart; raise max_periods, "
-            "or set a precision"
+            "or ask for less precision"
         )
     return Selection(
         best=leader.name,

@@ -86,8 +86,10 @@ def exactly(family: Family, criterion: Criterion, settings: Settings) -> Tuned:
             unlimited = moved(tuned.best, index, math.inf)
             limit = if_known([unlimited]).get(unlimited, math.inf)
             tuned.unlimited |= {name: limit} if limit < math.inf else {}
-            from_here = moved(tuned.best, index, ends[1]) if limit <= least else tuned.best
-            outside = if_known(family.beyond(from_here, index, 3 if isinstance(family.model, Model) else 10))
+            # If no value beats having no limit, all may be too high as well as too low.
+            starts = [tuned.best] if _is_below(least, limit) else [moved(tuned.best, index, end) for end in ends]
+            doublings = 4 if isinstance(family.model, Model) else 14
+            outside = if_known([point for start in starts for point in family.beyond(start, index, doublings)])
             cheapest = min(outside, key=outside.__getitem__, default=None)
             if cheapest is not None and _is_below(outside[cheapest], min(least, limit)):
                 goes_on = len(outside) > 3 and cheapest == list(outside)[-1] and cheapest[index] > tuned.best[index]
@@ -98,7 +100,7 @@ def exactly(family: Family, criterion: Criterion, settings: Settings) -> Tuned:
 
 
 def _is_below(cost: float, other: float) -> bool:
-    return cost < other - _SAME * abs(other)
+    return other == math.inf or cost < other - _SAME * abs(other)
 
 
 def _check_any(allowed: list[Point], skipped: dict[Point, str], family: Family) -> None:
@@ -160,7 +162,14 @@ def _look_further(
     if unlimited in points:
         tuned.unlimited[name] = float(table["mean"].iloc[-1])
     if unlimited in points and table["candidate"].iloc[-1]:
-        tuned.best = unlimited
+        lower = family.beyond(moved(tuned.best, index, (family.ends(index) or [0])[0]), index, 8)
+        points = [unlimited, *(point for point in lower if not family.fault(point))]
+        table, selection = _raced(family, points, criterion, settings, tuned)
+        if table["candidate"].iloc[0]:
+            tuned.best = unlimited
+        else:
+            cost = table.loc[selection.best, "mean"]
+            tuned.warnings.append(_beyond_in_words(family, points[int(selection.best)], cost, name, False))
     elif not table.loc[0, "candidate"]:
         tuned.warnings.append(_beyond_in_words(family, points[leader], table.loc[leader, "mean"], name, False))
 

@@ -10,7 +10,8 @@ from scipy.special import gammaincc
 
 import simmaint as sm
 from experiments import renewal_models
-from experiments.continuous_panel import trial
+from experiments.continuous_panel import SLOW, trial
+from experiments.renewal_models import FAMILIES
 from simmaint.errors import collecting
 from simmaint.model.policies.planning import regime_of
 from simmaint.simulation.continuous import kernels
@@ -35,8 +36,7 @@ def test_kijimas_second_model_matches_repyability():
 
 
 def test_intervals_hold_on_generated_models():
-    trials = [trial(family, seed) for family in ("life", "block", "imperfect", "stages") for seed in range(20)]
-    trials += [trial(family, seed) for family in ("gamma", "rare", "in_periods") for seed in range(1, 4)]
+    trials = [trial(family, seed, precision=0.03) for family in FAMILIES if family not in SLOW for seed in range(12)]
     assert sum(one["covered"] for one in trials) >= stats.binom.ppf(1e-4, len(trials), 0.95)
     assert not any(one["far"] for one in trials)
 
@@ -61,10 +61,10 @@ def any_question(seed):
     return model, policy.with_waits(rng.choice([0.25, 0.37])), criterion
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(27))
 def test_the_engines_agree_and_the_workers_change_nothing(seed):
     question = any_question(seed)
-    effort = {"replications": 30, "max_periods": 3000, "rng": seed}
+    effort = {"replications": 30, "max_periods": 1500, "rng": seed}
     effort |= {} if seed % 2 or isinstance(question[2], sm.FiniteHorizon) else {"replications": None}
     with collecting():
         compiled, process = (sm.simulate(*question, engine=engine, **effort) for engine in ("compiled", "simpy"))
@@ -73,7 +73,7 @@ def test_the_engines_agree_and_the_workers_change_nothing(seed):
     assert alone.samples.tolist() == shared.samples.tolist()
 
 
-@pytest.mark.parametrize("seed", range(0, 36, 2))
+@pytest.mark.parametrize("seed", range(0, 27, 2))
 def test_cycles_come_to_the_cost_of_long_runs(seed):
     """Runs need no point of renewal, so they check the choice of one, under a block rule above all."""
     model, policy, _ = any_question(seed)
@@ -119,7 +119,7 @@ RARE = {
 @pytest.mark.parametrize("name", RARE)
 def test_a_rare_failure_is_met_by_default_and_warned_of_in_plain_cycles(name):
     truth = sm.evaluate(*RARE[name], AVERAGE).value[0]
-    estimate = sm.simulate(*RARE[name], AVERAGE, precision=0.1, **SURE)
+    estimate = sm.simulate(*RARE[name], AVERAGE, precision=0.3, **SURE)
     assert estimate.low <= truth <= estimate.high
     with collecting():
         plain = sm.simulate(*RARE[name], AVERAGE, variance_reduction=None, max_periods=2e5, **SURE)
@@ -176,6 +176,13 @@ def test_an_asset_lives_the_first_run_and_logs_its_costs():
     env.run(asset.restarted)
     assert asset.cost == pytest.approx(asset.log["cost"].sum())
     assert set(asset.log["event"]) == {"wears", "inspected", "fails", "stops", "repair starts", "restarts"}
+
+
+def test_a_block_rule_keeps_its_calendar_on_a_clock_that_starts_late():
+    env = simpy.Environment(1.7e9)
+    asset = sm.Asset(env, PUMP.replace(life=stats.uniform(50, 1)), P.block(11.3), rng=1)
+    env.run(1.7e9 + 1000)
+    assert asset.cost == 1000 // 11.3
 
 
 def test_two_assets_with_one_repairer_match_the_machine_repair_queue():

@@ -227,6 +227,20 @@ def test_a_custom_rule_does_not_pass_over_a_rare_failure():
     assert estimate.low <= 9 <= estimate.high
 
 
+def test_a_custom_rule_that_acts_late_or_never_is_not_passed_over():
+    def priced(price):
+        actions = [sm.Action("fix", 5, to=0), sm.Action("overhaul", price, to=0)]
+        return sm.Model([[0.9, 0.1], [0, 1]], [1, 2], actions=actions)
+
+    late = P.custom(lambda state, time: "overhaul" if time % 2000 == 0 else "fix" if state else None)
+    estimate = sm.simulate(priced(1000), late, AVERAGE, confidence=0.9999, precision=0.05, rng=1)
+    assert estimate.low <= 1.99975 <= estimate.high
+    seldom = P.custom(lambda state, rng: "overhaul" if rng.random() < 1e-7 else "fix" if state else None)
+    with pytest.warns(sm.SimmaintWarning, match="seen rarely or never"):
+        estimate = sm.simulate(priced(1e7), seldom, sm.FiniteHorizon(10), replications=100, rng=1)
+    assert estimate.low <= 25 <= estimate.high
+
+
 def test_joined_rules_make_the_larger_repair_whatever_their_order():
     actions = [sm.Action("planned", 40, to=0), sm.Action("emergency", 900, to=0), sm.Action("patch", 5, by=1)]
     model = known(actions=actions)

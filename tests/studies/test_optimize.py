@@ -50,7 +50,7 @@ def test_no_finite_age_pays_unless_the_hazard_rises(life):
     assert "No finite age pays" in str(found)
 
 
-@pytest.mark.parametrize("ages", [(10.0, 60.0), (900.0, 2000.0), [100, 200, 300]])
+@pytest.mark.parametrize("ages", [(10.0, 60.0), (900.0, 2000.0), (1e4, 1e5), [100, 200, 300]])
 def test_a_range_that_misses_the_best_is_warned_of(ages):
     with pytest.warns(sm.SimmaintWarning, match="the best lies outside the values given"):
         assert sm.optimize(PUMP, P.age, ages, AVERAGE).best in (min(ages), max(ages))

@@ -10,6 +10,7 @@ from simmaint.stats.steady import settling_point
 
 _RUNS = 128
 _POINTS = 64
+_SHORT = 32  # periods: the longest rhythm that pilot runs in Python can keep to
 _SAFETY = 4  # a transient that has fallen to d at the pilot's cut has fallen to d ** 4 after this many
 
 
@@ -24,7 +25,8 @@ class WarmUp:
 def find_warm_up(source: Source, draws: Draws, budget: float) -> WarmUp:
     """Watch the cost and the condition of many runs, which double in length until both have settled."""
     cycle = source.period
-    step = cycle * -(-4 // cycle) if cycle < budget / _RUNS / _POINTS else 4
+    is_short = cycle < (_SHORT if source.is_slow else budget / _RUNS / _POINTS)
+    step = cycle * -(-4 // cycle) if is_short else 4
     runs = source.runs(np.arange(_RUNS), draws)
     runs.skip(0)
     costs: list[Floats] = []
@@ -41,7 +43,9 @@ def find_warm_up(source: Source, draws: Draws, budget: float) -> WarmUp:
         settled = cut <= _POINTS // 4
         spent = _RUNS * step * _POINTS
         if settled or 2 * spent > budget:
-            return WarmUp(min(_SAFETY * (cut + 1), 2 * _POINTS) * step, cycle, settled, spent)
+            least, affordable = source.least_warm_up, int(budget / _POINTS)
+            length = max(min(_SAFETY * (cut + 1), 2 * _POINTS) * step, min(least, affordable))
+            return WarmUp(length, cycle, settled and least <= affordable, spent)
         costs = list(np.add(costs[::2], costs[1::2]))
         conditions, transient = conditions[1::2], transient[1::2]
         step *= 2

@@ -2,7 +2,9 @@
 
 Its survey is of real runs. One long run gives the share of time in each state. Short ones from every state, until the
 unit is back in its commonest, give a rough value h of being found there. A move of wear from i to j then has the rate
-share(i) P(i, j), however small, and the effect h(j) less its mean. What the function itself does rarely is not seen.
+share(i) P(i, j), however small, and the effect h(j) less its mean. The function has rare ways of its own.
+One long run shows how far apart its repairs lie, and runs for average cost must be longer than that. A dear choice that
+it never made there is allowed for as if it might come at any time.
 """
 
 import math
@@ -28,6 +30,7 @@ from simmaint.simulation.streams import Streams
 Count = Callable[[Decision], bool]
 
 _WATCHED = 4096  # periods
+_LONG_RUN = 2**15
 _LONGEST_FLOW = 200
 _PROBED_STATES = 24
 _PROBES = 4  # from each of them
@@ -83,6 +86,9 @@ class CustomRuns:
     def condition(self) -> Floats:
         return np.array([run.life.state for run in self._runs], dtype=float)
 
+    def choices(self) -> set[int]:
+        return {run.life.decision.choice for run in self._runs if run.life.decision}
+
     def transient(self) -> int:
         return 0
 
@@ -114,6 +120,35 @@ class CustomSource(Source):
         repair = np.concatenate([table.min(axis=1), picked(table, cycle.repairs.largest), dearest])
         return cycle.operating[np.isfinite(cycle.operating)], repair + cycle.inspection.cost
 
+    @cached_property
+    def _repair_times(self) -> dict[int, list[int]]:
+        """By choice, in one long run on numbers of its own."""
+        times: dict[int, list[int]] = {}
+        run = _Run(self.rules, self.start, Streams.of(0, pilot=True), 0, self.rules.cycle.inspect_first)
+        for time in range(_LONG_RUN):
+            run.advance(1, 1.0)
+            if (decision := run.life.decision) and decision.is_repair:
+                times.setdefault(decision.choice, []).append(time)
+        return times
+
+    @property
+    def period(self) -> int:
+        rhythms = [int(np.gcd.reduce(np.diff(times))) for times in self._repair_times.values() if len(times) > 2]
+        return math.lcm(*rhythms) if math.lcm(*rhythms) < _LONG_RUN else max(rhythms)
+
+    @property
+    def least_warm_up(self) -> int:
+        """The longest spell without a repair that is made at other times, unless it comes as often as chance has it."""
+        spells = [np.diff([0, *times, _LONG_RUN]) for times in self._repair_times.values()]
+        is_seldom = [one.max() > 20 * one.mean() or one[:-1].std() < one.mean() / 2 for one in spells]
+        return int(max((one.max() for one, seldom in zip(spells, is_seldom, strict=True) if seldom), default=0))
+
+    def _unmade(self, made: set[int], shares: Floats) -> Events:
+        """The dearest choice that was not seen, in the states that were."""
+        table = self.rules.cycle.repairs.cost[shares > 0]
+        unmade = np.delete(np.where(np.isfinite(table), table, 0), list(made), axis=1)
+        return Events.of([1], [0 if self.meter else unmade.max(initial=0)])
+
     def runs(self, replications: Ints, draws: Draws) -> CustomRuns:
         found = self.rules.cycle.inspect_first
         runs = [_Run(self.rules, self.start, draws.streams, one, found) for one in replications.tolist()]
@@ -125,7 +160,7 @@ class CustomSource(Source):
         cycle = self.rules.cycle
         longest = annuity(self.discount, sum(request.span) if request.span else math.inf)
         patience = int(min(10 * longest + 10, _PATIENCE))
-        shares, rate = self._shares(draws.streams, patience)
+        shares, rate, made = self._shares(draws.streams, patience)
         probes = self._probes(draws.streams, int(shares.argmax()), rate, patience)
         least, most = self.cost_range
         values = np.full(cycle.size, (most - least) * min(longest, patience))
@@ -139,6 +174,7 @@ class CustomSource(Source):
         events = Events.of(shares[left] * wear.data, values[wear.indices] - (wear @ values)[left])
         warnings: tuple[str, ...] = ()
         is_long_run = self.discount == 1 and request.span and request.span[0]
+        events += self._unmade(made | set(self._repair_times if is_long_run else ()), shares)
         for state in [state for state in stranded if is_long_run and shares[state]][-1:]:
             warnings = (
                 f"from state {cycle.states.quoted(state)} the unit did not come back in {patience:,} periods. If it "
@@ -151,15 +187,17 @@ class CustomSource(Source):
     def _one_run(self, start: int, streams: Streams, replication: int, found: bool) -> CustomRuns:
         return CustomRuns([_Run(self.rules, start, streams, replication, found)], 1.0, self.rules.cycle, self.meter)
 
-    def _shares(self, streams: Streams, length: int) -> tuple[Floats, float]:
-        """Of the time in each state, over runs of this length from the start, and the cost of a period."""
+    def _shares(self, streams: Streams, length: int) -> tuple[Floats, float, set[int]]:
+        """Over runs of this length from the start: the time in each state, the cost of a period, and the choices."""
+        made: set[int] = set()
         visits, cost = np.zeros(self.rules.cycle.size), 0.0
         for period in range(_WATCHED):
             if period % length == 0:
                 run = self._one_run(self.start, streams, period, self.rules.cycle.inspect_first)
             cost += run.advance(1).sum()
             visits[int(run.condition()[0])] += 1
-        return visits / _WATCHED, cost / _WATCHED
+            made |= run.choices()
+        return visits / _WATCHED, cost / _WATCHED, made
 
     def _probes(self, streams: Streams, home: int, rate: float, patience: int) -> dict[int, tuple[float, float]]:
         """For some states found: the mean cost above the usual until the unit is home, and the mean time."""

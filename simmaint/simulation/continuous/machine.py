@@ -33,6 +33,7 @@ class Machine:
         self.age = 0.0  # in service since the last renewal
         self.virtual_age = 0.0
         self._began = env.now  # the calendar starts here
+        self._blocks = 0  # the number of the last renewal by it
         self._crew = crew
         self.process = env.process(self._live())
 
@@ -50,7 +51,8 @@ class Machine:
         elapsed = self.env.now - self._began
         self._to_block = math.inf
         if regime.block < math.inf:
-            self._to_block = (math.floor(elapsed / regime.block + SAME_TIME) + 1) * regime.block - elapsed
+            coming = max(math.floor(elapsed / regime.block + SAME_TIME), self._blocks) + 1
+            self._to_block = coming * regime.block - elapsed
         self._planned = planned = min(regime.age - self.age, self._to_block)
         just_before = planned * (1 - SAME_TIME)
         wear = changes(self.luck, self.virtual_age, just_before)
@@ -73,6 +75,8 @@ class Machine:
                 self.tell("inspected", cost=self.model.inspection_cost)
                 if self._has_failed or self.condition >= regime.alarm:
                     break
+        if self._served == self._to_block:  # counted, as a clock that starts late is too coarse to tell
+            self._blocks = coming
         self.age += self._served
         self.luck.spell += 1
 
