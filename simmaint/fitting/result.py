@@ -9,6 +9,7 @@ from scipy import sparse
 
 from simmaint.errors import ModelError, listing
 from simmaint.exact.passage import periods_to_last
+from simmaint.fitting.records.transitions import reasons_in_words
 from simmaint.fitting.template import study_template
 from simmaint.model.arrays import Floats
 from simmaint.model.states import Label
@@ -86,13 +87,10 @@ class Fit(Reportable, kind="fit"):
         return f"maximum likelihood, {form} form in {time} time{noise}; {len(self.resampled)} resamples of units"
 
     def account(self) -> list[str]:
-        def reasons(counts: dict[str, int]) -> str:
-            return ", ".join(f"{count:,} ({reason})" for reason, count in counts.items()) or "none"
-
         return [
             f"Used {self.used:,} of {self.records:,} records, as {self.pairs:,} pairs from {self.units:,} units.",
-            f"Records dropped: {reasons(self.dropped)}.",
-            f"Pairs left out: {reasons(self.pairs_dropped)}.",
+            f"Records dropped: {reasons_in_words(self.dropped)}.",
+            f"Pairs left out: {reasons_in_words(self.pairs_dropped)}.",
             *self.understood,
             *self.findings(),
         ]

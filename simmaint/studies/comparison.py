@@ -174,13 +174,9 @@ def compare(
 
     def paired(experiment: Experiment) -> list[Pair]:
         def cost(one: Estimator) -> float:
-            return (
-                -math.inf
-                if one.name == OPTIMAL
-                else exact[one.name].value[start]
-                if one.name in exact
-                else one.samples.mean()
-            )
+            if one.name == OPTIMAL:
+                return -math.inf
+            return exact[one.name].value[start] if one.name in exact else one.samples.mean()
 
         base = min(experiment.estimators, key=cost)
         return [Pair(one, base) for one in sorted(experiment.estimators, key=lambda one: one is not base)]

@@ -111,16 +111,15 @@ def decide(
     if not len(fitted.resampled):
         raise ModelError("fitted: has no resamples; fit again with resamples=200")
     position, horizon = position_of(model, start), horizon_of(criterion)
-    risk = 1 - fitted.confidence
+    risk, is_law = 1 - fitted.confidence, isinstance(fitted, LawFit)
     with collecting() as warnings:
         models = _by_law(fitted, model) if isinstance(fitted, LawFit) else _by_matrix(fitted, model)
         solutions = []
         for one in models if can_solve(model, criterion) else ():
             solutions.append(solve(one, criterion))
             progress.report(len(solutions), 2 * len(models))
-        named = _rivals([solution.policy for solution in solutions], isinstance(fitted, LawFit)) | named_policies(
-            policies
-        )
+        optima = [solution.policy for solution in solutions]
+        named = _rivals(optima, is_law) | named_policies(policies)
         if not named:
             raise ModelError("policies: got none, and no optimum is known for this model; give some to choose from")
         costs = _costs(models, named, criterion, start)
@@ -128,11 +127,11 @@ def decide(
     others = costs.to_numpy()[:, 1:]
     cheapest = others.min(axis=0)
     least = np.array([solution.value[position] for solution in solutions[1:]]) if solutions else cheapest
-    yardstick = cheapest if isinstance(fitted, LawFit) else least
+    yardstick = cheapest if is_law else least
     columns = {"optimal_share": (others - yardstick <= 1e-9 * np.abs(yardstick)).mean(axis=1), "cost": costs[0]}
     columns["low"], columns["high"] = np.transpose([_interval(row, risk) for row in others])
     table = pd.DataFrame(columns | {"regret": (others - least).clip(0).mean(axis=1)}).rename_axis("policy")
-    ages = np.array([solution.policy.interval for solution in solutions] if isinstance(fitted, LawFit) else [])
+    ages = np.array([policy.interval for policy in optima] if is_law else [])
     if isinstance(fitted, LawFit) and len(ages) and fitted.longest < ages[0] < math.inf:
         warnings.append(
             f"the best age lies beyond the oldest unit in the records, {fitted.longest:.4g}, so it is extrapolated"
@@ -145,7 +144,7 @@ def decide(
         warnings=fitted.warnings + announce(_summed_up(warnings)),
         planning_horizon=horizon,
         best_age=_interval(ages[1:], risk) if len(ages) else (),
-        among_given=isinstance(fitted, LawFit),
+        among_given=is_law,
     )
 
 
@@ -185,9 +184,9 @@ def _by_law(fitted: LawFit, model: Any) -> list[Any]:
 
 def _rivals(optima: list[Policy], by_age: bool) -> dict[str, Policy]:
     """The fit's optimum, and those that are most often the optimum of a resample."""
-    by_rule = {str(policy): policy for policy in optima}
     if by_age:
         return {str(policy): policy for policy in (optima[0], Policy.age(math.inf))} if optima else {}
+    by_rule = {str(policy): policy for policy in optima}
     common = pd.Series([str(policy) for policy in optima]).value_counts().index[:_MOST_RIVALS]
     return {rule: optima[0] if rule == str(optima[0]) else by_rule[rule] for rule in [str(optima[0]), *common]}
 

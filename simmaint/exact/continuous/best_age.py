@@ -15,7 +15,7 @@ from simmaint.exact.continuous.renewal import cost_of
 from simmaint.exact.search import Span, search
 from simmaint.model.continuous.model import ContinuousModel, wear_in
 from simmaint.model.continuous.regime import Regime
-from simmaint.model.continuous.wear import Stages
+from simmaint.model.continuous.wear import Stages, is_plain_life
 from simmaint.model.criteria import Criterion, horizon_of
 
 _HAZARDS = np.array([1e-18, 3e-3, 30])  # between the ages of each two is one scan
@@ -24,8 +24,7 @@ _NEAR = 1e-5
 
 
 def has_optimum(model: ContinuousModel, criterion: Criterion) -> bool:
-    wear = wear_in(model)
-    is_plain = isinstance(wear, Stages) and len(wear.durations) == 1
+    is_plain = is_plain_life(wear_in(model))
     return is_plain and not (model.hidden_failure or model.corrective.age_factor or horizon_of(criterion))
 
 

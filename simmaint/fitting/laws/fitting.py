@@ -16,7 +16,7 @@ from simmaint.fitting.laws.lives import LifeSample
 from simmaint.fitting.laws.posterior import Posterior
 from simmaint.fitting.laws.result import GAMMA_PROCESS, LIVES, LawFit, law_of
 from simmaint.fitting.records.measures import Increases, MeasureReader
-from simmaint.fitting.records.transitions import Ledger
+from simmaint.fitting.records.transitions import Ledger, reasons_in_words
 from simmaint.model.arrays import Floats
 from simmaint.results.reportable import About
 
@@ -145,5 +145,4 @@ def _measures(family: str, shape: Any, scale: Any) -> dict[str, Any]:
 
 
 def _dropped(records: Ledger) -> str:
-    reasons = ", ".join(f"{count:,} ({reason})" for reason, count in records.dropped.items())
-    return f"Records dropped: {reasons or 'none'}."
+    return f"Records dropped: {reasons_in_words(records.dropped)}."

@@ -30,6 +30,10 @@ class Ledger:
         self.drop("rating is no state", positions == UNKNOWN)
 
 
+def reasons_in_words(dropped: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} ({reason})" for reason, count in dropped.items()) or "none"
+
+
 @dataclass(frozen=True)
 class Transitions:
     """The usable pairs, in each unit's order of time.

@@ -9,7 +9,7 @@ from typing import Any
 from simmaint.errors import ModelError, announce, not_negative, printable, shown, whole
 from simmaint.model.continuous.distributed import Distributed
 from simmaint.model.continuous.durations import Duration
-from simmaint.model.continuous.wear import Stages, Wear, wear_of
+from simmaint.model.continuous.wear import Wear, is_plain_life, wear_of
 from simmaint.model.states import Label
 from simmaint.model.wear.distributions import Distribution
 from simmaint.model.wear.gamma import GammaProcess
@@ -125,8 +125,8 @@ class ContinuousModel:
                 f"preventive: has the age_factor {self.preventive.age_factor:g}; it must renew the unit, or an age "
                 "rule would have no way to"
             )
-        is_plain_life = isinstance(self._wear, Stages) and len(self._wear.names) == 1
-        if self.corrective.age_factor and not is_plain_life:
+        wear = self._wear  # checks it
+        if self.corrective.age_factor and not is_plain_life(wear):
             raise ModelError("corrective: an age_factor is about a virtual age, so it needs a plain life distribution")
         announce(self.warnings)
 
@@ -137,10 +137,6 @@ class ContinuousModel:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Doubts about the input. Each result repeats them."""
-        return self._warnings
-
-    @cached_property
-    def _warnings(self) -> tuple[str, ...]:
         if self.hidden_failure and not self.downtime_cost:
             return ("downtime_cost: is 0 while failures are hidden, so it costs nothing to leave the unit failed",)
         return ()

@@ -119,6 +119,10 @@ class OwnWear(Levels):
 Wear = Stages | GammaWear | OwnWear
 
 
+def is_plain_life(wear: Wear) -> bool:
+    return isinstance(wear, Stages) and len(wear.durations) == 1
+
+
 def wear_of(life: Any, failure_level: float | None) -> Wear:
     if isinstance(life, Mapping) or is_distribution(life):
         if failure_level is not None:
